@@ -1,0 +1,1 @@
+"""Stage 3: predictions become scores, tests, tables and figures."""

@@ -1,0 +1,1 @@
+"""Building blocks of the compiled engine: Numba set-up, vector arithmetic, Cholesky."""

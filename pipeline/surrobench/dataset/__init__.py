@@ -1,0 +1,1 @@
+"""What is stored under `out`, and how it is read and written."""

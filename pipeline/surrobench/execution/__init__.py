@@ -1,0 +1,1 @@
+"""Shards of work, their cache, and the executors that run them."""

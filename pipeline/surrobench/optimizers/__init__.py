@@ -1,0 +1,1 @@
+"""One CMA-ES loop, restart strategies and evolution controls."""

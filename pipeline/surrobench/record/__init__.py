@@ -1,0 +1,1 @@
+"""Stage 1: optimizer runs become a dataset."""

@@ -1,0 +1,1 @@
+"""Stage 2: recorded generations become predictions."""

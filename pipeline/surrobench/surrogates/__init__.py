@@ -1,0 +1,1 @@
+"""Surrogate models and the selection of their training sets."""
