@@ -1,0 +1,96 @@
+"""One optimizer run in memory."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surrobench.arrays import Floats, Ints
+
+OUTSIDE = -1
+NOT_EVALUATED = 0
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    run_id: str
+    optimizer: str
+    problem: str
+    dimension: int
+    function: int | None = None
+    instance: int | None = None
+    seed: int | None = None
+    f_opt: float | None = None
+    stop_reason: str = ""
+    # "recorded" runs belong to a study and are replaced by the next; all others stay.
+    source: str = "recorded"
+    state_reconstructed: bool = False
+    settings: str = "{}"
+    versions: str = "{}"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Populations come first, in order; then the points whose `generation` is OUTSIDE."""
+
+    info: RunInfo
+    # One entry per generation.
+    restart: Ints
+    sigma: Floats
+    mean: Floats
+    C: Floats
+    mu: Ints
+    archive_size: Ints
+    # One entry per point.
+    generation: Ints
+    x: Floats
+    f_true: Floats
+    f_told: Floats
+    evaluation: Ints
+
+    @property
+    def n_generations(self) -> int:
+        return len(self.sigma)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each population starts, and where the last one ends."""
+        inside = self.generation[self.generation != OUTSIDE]
+        return np.searchsorted(inside, np.arange(self.n_generations + 1))
+
+    def population(self, generation: int) -> slice:
+        return slice(int(self.starts[generation]), int(self.starts[generation + 1]))
+
+    @cached_property
+    def evaluated(self) -> Ints:
+        """The truly evaluated points, in the order of their evaluation."""
+        rows = np.flatnonzero(self.evaluation != NOT_EVALUATED)
+        return rows[np.argsort(self.evaluation[rows], kind="stable")]
+
+    @property
+    def best_f(self) -> float | None:
+        values = self.f_true[self.evaluated]
+        values = values[np.isfinite(values)]
+        return float(values.min()) if len(values) else None
+
+    def inconsistency(self) -> str | None:
+        """What keeps this run from being replayed truthfully, if anything."""
+        inside = self.generation[: np.count_nonzero(self.generation != OUTSIDE)]
+        if (np.diff(inside) < 0).any() or not np.array_equal(
+            np.unique(inside), np.arange(self.n_generations)
+        ):
+            return "its points and its generations do not match"
+        numbers = self.evaluation[self.evaluated]
+        if not np.array_equal(numbers, np.arange(1, len(numbers) + 1)):
+            return "its evaluations are not numbered 1, 2, 3..."
+        if (self.archive_size > len(numbers)).any() or (np.diff(self.archive_size) < 0).any():
+            return "its archive sizes do not match its evaluations"
+        number = self.evaluation[: len(inside)]
+        if ((number != NOT_EVALUATED) & (number <= self.archive_size[inside])).any():
+            return "the archive before a generation holds points of that generation"
+        if ((self.mu < 1) | (self.mu > np.diff(self.starts))).any():
+            return "mu is not between 1 and the population size"
+        state = (self.sigma, self.mean, self.C, self.x)
+        if not all(np.isfinite(part).all() for part in state) or (self.sigma <= 0).any():
+            return "its coordinates or its CMA-ES state are not finite"
+        return None

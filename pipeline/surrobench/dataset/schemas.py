@@ -1,0 +1,130 @@
+"""The Parquet columns of a dataset, and the conversion between them and a `Run`."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from surrobench.arrays import Floats
+from surrobench.dataset.run import NOT_EVALUATED, OUTSIDE, Run, RunInfo
+
+VECTOR = pa.list_(pa.float64())
+RUNS = pa.schema(
+    {
+        "run_id": pa.string(),
+        "optimizer": pa.string(),
+        "problem": pa.string(),
+        "function": pa.int64(),
+        "dimension": pa.int64(),
+        "instance": pa.int64(),
+        "seed": pa.int64(),
+        "f_opt": pa.float64(),
+        "evaluations": pa.int64(),
+        "failed_evaluations": pa.int64(),
+        "best_f": pa.float64(),
+        "n_generations": pa.int64(),
+        "n_points": pa.int64(),
+        "stop_reason": pa.string(),
+        "source": pa.string(),
+        "state_reconstructed": pa.bool_(),
+        "settings": pa.string(),
+        "versions": pa.string(),
+    }
+)
+GENERATIONS = pa.schema(
+    {
+        "run_id": pa.string(),
+        "generation": pa.int64(),
+        "restart": pa.int64(),
+        "sigma": pa.float64(),
+        "mean": VECTOR,
+        "C": VECTOR,
+        "mu": pa.int64(),
+        "archive_size": pa.int64(),
+    }
+)
+POINTS = pa.schema(
+    {
+        "run_id": pa.string(),
+        "generation": pa.int64(),
+        "x": VECTOR,
+        "f_true": pa.float64(),
+        "f_told": pa.float64(),
+        "evaluation": pa.int64(),
+    }
+)
+
+
+def runs_table(run: Run) -> pa.Table:
+    row = asdict(run.info) | {
+        "evaluations": len(run.evaluated),
+        "failed_evaluations": np.count_nonzero(~np.isfinite(run.f_true[run.evaluated])),
+        "best_f": run.best_f,
+        "n_generations": run.n_generations,
+        "n_points": len(run.f_true),
+    }
+    return pa.Table.from_pylist([row], RUNS)
+
+
+def generations_table(run: Run) -> pa.Table:
+    count = run.n_generations
+    columns = [
+        pa.repeat(run.info.run_id, count),
+        np.arange(count),
+        run.restart,
+        run.sigma,
+        _vectors(run.mean),
+        _vectors(run.C.reshape(count, run.info.dimension**2)),
+        run.mu,
+        run.archive_size,
+    ]
+    return pa.table(columns, schema=GENERATIONS)
+
+
+def points_table(run: Run) -> pa.Table:
+    columns = [
+        pa.repeat(run.info.run_id, len(run.f_true)),
+        pa.array(run.generation, mask=run.generation == OUTSIDE),
+        _vectors(run.x),
+        run.f_true,
+        run.f_told,
+        pa.array(run.evaluation, mask=run.evaluation == NOT_EVALUATED),
+    ]
+    return pa.table(columns, schema=POINTS)
+
+
+def run_from_tables(row: dict[str, Any], generations: pa.Table, points: pa.Table) -> Run:
+    """Coordinates and matrices that the tables leave out have width zero."""
+    info = RunInfo(**{field.name: row[field.name] for field in fields(RunInfo)})
+    width = info.dimension if "x" in points.column_names else 0
+    return Run(
+        info=info,
+        restart=_integers(generations["restart"]),
+        sigma=generations["sigma"].to_numpy(),
+        mean=_matrix(generations, "mean", width),
+        C=_matrix(generations, "C", width * width).reshape(len(generations), width, width),
+        mu=_integers(generations["mu"]),
+        archive_size=_integers(generations["archive_size"]),
+        generation=_integers(points["generation"], OUTSIDE),
+        x=_matrix(points, "x", width),
+        f_true=points["f_true"].to_numpy(),
+        f_told=points["f_told"].to_numpy(),
+        evaluation=_integers(points["evaluation"], NOT_EVALUATED),
+    )
+
+
+def _vectors(rows: Floats) -> pa.Array:
+    offsets = np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1]
+    return pa.ListArray.from_arrays(offsets, rows.ravel())
+
+
+def _matrix(table: pa.Table, name: str, width: int) -> Floats:
+    if width == 0:
+        return np.empty((len(table), 0))
+    values = table[name].combine_chunks().flatten().to_numpy(zero_copy_only=False)
+    return np.reshape(values, (len(table), width))
+
+
+def _integers(column: pa.ChunkedArray, missing: int = 0) -> Any:
+    return column.cast(pa.int64()).fill_null(missing).to_numpy()
