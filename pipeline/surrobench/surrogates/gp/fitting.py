@@ -1,0 +1,154 @@
+"""Maximum likelihood for the compiled GP."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surrobench.arrays import Floats, Ints
+from surrobench.compiled import bfgs
+from surrobench.compiled.jit import compiled, helper, inlined
+from surrobench.compiled.lanes import padded
+from surrobench.surrogates.gp.kernels import (
+    BIAS,
+    N_PARAMETERS,
+    NOISE,
+    NONE,
+    WEIGHT,
+    Kernel,
+    shape_parameters,
+)
+from surrobench.surrogates.gp.likelihood import (
+    PRODUCTS,
+    Workspace,
+    factorize_covariance,
+    measure_pairs,
+    parameter_gradient,
+    profile_likelihood,
+    workspace,
+)
+from surrobench.surrogates.gp.search_space import SearchSpace
+
+MAX_ITERATIONS = 200
+# In one step no parameter grows or shrinks by more than e to this power.
+LONGEST_STEP = 3.0
+# The search ends on a slope this flat, or when it cannot gain this much log-likelihood.
+FLAT_SLOPE = 1e-3
+LEAST_GAIN = 1e-7
+
+
+class Problem(NamedTuple):
+    kernel: Kernel
+    searched: Ints
+    theta: Floats
+    theta_gradient: Floats
+    work: Workspace
+
+
+def maximize_likelihood(kernel: Kernel, x: Floats, y: Floats, space: SearchSpace) -> Floats:
+    """The best θ that a search from the better start finds."""
+    searched = np.array([*shape_parameters(kernel), NOISE])
+    problem = Problem(kernel, searched, np.ones(N_PARAMETERS), np.zeros(N_PARAMETERS), workspace(y))
+    box, starts = space.box.take(searched, axis=1), space.starts.take(searched, axis=1)
+    size = len(searched)
+    loss = _search(
+        problem, padded(x.T), box, starts, np.zeros((2, size, size)), np.zeros((6, size))
+    )
+    if not math.isfinite(loss):
+        raise np.linalg.LinAlgError("the likelihood is not finite at any starting point")
+    return problem.theta
+
+
+@inlined
+def _prior_variance(problem: Problem) -> tuple[float, float, float]:
+    """The mean diagonal of R without noise, and its derivatives by weight and by bias."""
+    kernel, theta, work = problem.kernel, problem.theta, problem.work
+    power = slope = 0.0
+    if kernel.degree:
+        for i in range(work.n):
+            base = theta[BIAS] + work.matrices[PRODUCTS, i, i]
+            power += base * base if kernel.degree == 2 else base
+            slope += 2 * base if kernel.degree == 2 else 1.0
+    power, slope = power / work.n, slope / work.n
+    return (kernel.radial != NONE) + theta[WEIGHT] * power, power, theta[WEIGHT] * slope
+
+
+@helper
+def _loss(problem: Problem, point: Floats) -> float:
+    """Move θ to a point of the search, and return −ln p(y) there."""
+    theta = problem.theta
+    for i in range(len(point)):
+        theta[problem.searched[i]] = math.exp(point[i])
+    theta[NOISE] *= _prior_variance(problem)[0]
+    if not factorize_covariance(problem.kernel, theta, problem.work):
+        return math.inf
+    return profile_likelihood(theta, problem.work)
+
+
+@helper
+def _gradient(problem: Problem, gradient: Floats) -> None:
+    """At the point of the last `_loss`. Mean and signal are optimal there, so they add nothing."""
+    theta, by_theta = problem.theta, problem.theta_gradient
+    parameter_gradient(problem.kernel, theta, problem.work, by_theta)
+    variance, by_weight, by_bias = _prior_variance(problem)
+    by_variance = by_theta[NOISE] * theta[NOISE] / variance
+    by_theta[WEIGHT] += by_variance * by_weight
+    by_theta[BIAS] += by_variance * by_bias
+    for i in range(len(gradient)):
+        gradient[i] = by_theta[problem.searched[i]] * theta[problem.searched[i]]
+
+
+@inlined
+def _first_length(direction: Floats, gradient: Floats) -> tuple[float, float]:
+    """How far along the direction to try first, and the gain that the slope promises there."""
+    longest, promise = LONGEST_STEP, 0.0
+    for i in range(len(direction)):
+        longest = max(longest, abs(direction[i]))
+        promise -= direction[i] * gradient[i]
+    return LONGEST_STEP / longest, promise * LONGEST_STEP / longest
+
+
+@compiled
+def _search(
+    problem: Problem, points: Floats, box: Floats, starts: Floats, squares: Floats, rows: Floats
+) -> float:
+    """Leave the best θ in the problem, and return its loss. `squares` and `rows` are zeros."""
+    hessian, system = squares[0], squares[1]
+    point, trial, gradient, change, step, spare = (
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+    )
+    measure_pairs(points, problem.work)
+    loss = math.inf
+    for start in range(len(starts)):
+        start_loss = _loss(problem, starts[start])
+        if start_loss < loss:
+            loss = start_loss
+            bfgs.take_step(box, starts[start], step, 0.0, point)
+            _gradient(problem, gradient)
+    for i in range(len(point)):
+        hessian[i, i] = max(1.0, abs(gradient[i]))
+
+    for _ in range(MAX_ITERATIONS):
+        if not bfgs.find_direction(hessian, box, point, gradient, system, step) > FLAT_SLOPE:
+            break
+        length, promise = _first_length(step, gradient)
+        while promise > LEAST_GAIN:
+            bfgs.take_step(box, point, step, length, trial)
+            trial_loss = _loss(problem, trial)
+            if trial_loss < loss - 1e-4 * promise:
+                break
+            length, promise = length / 4, promise / 4
+        else:
+            break
+        loss = trial_loss
+        _gradient(problem, spare)
+        for i in range(len(point)):
+            step[i], change[i] = trial[i] - point[i], spare[i] - gradient[i]
+            point[i], gradient[i] = trial[i], spare[i]
+        bfgs.update_hessian(hessian, step, change, spare)
+    return _loss(problem, point)
