@@ -1,0 +1,76 @@
+"""The analysis stage: from the stored predictions to `out/report`."""
+
+import json
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from surrobench.analysis import rendering, scores, tables
+from surrobench.analysis.comparisons import compare
+from surrobench.analysis.escaping import markdown, one_line
+from surrobench.analysis.figures import model_colours, write_box_plots
+from surrobench.analysis.groups import model_sets
+from surrobench.analysis.means import model_means, ranking
+from surrobench.analysis.results import Results, score_all
+from surrobench.analysis.selection import select_predictions
+from surrobench.analysis.settings import AnalysisSettings
+from surrobench.dataset.files import replacing_folder
+from surrobench.dataset.store import Dataset
+
+_VIEWS = ("function", "dimension")
+_UNITS = ("generation", "run")
+
+
+def analyze(out: Path, settings: AnalysisSettings) -> str:
+    """Write `out/report`, and return the notes, the ranking and the report's path as text."""
+    dataset, report = Dataset(out), out / "report"
+    files, notes = select_predictions(out, dataset.fingerprint, settings)
+    with replacing_folder(report) as folder:
+        results = score_all(dataset, files, settings, folder / scores.FILE_NAME)
+        if not len(results.rde):
+            notes.append("Every replayed generation was skipped; record longer runs.")
+        colours = model_colours(results.models)
+        sets = model_sets(results.models).items()
+        for name, models in tqdm(sets, "tables", unit="folder", disable=None, delay=2):
+            _write_model_set(results.of(models), colours, folder / name)
+        summary = tables.ranking_table(results, ranking(results.totals, settings.weights))
+        _write_summary(results, summary, notes, folder)
+
+    sentences = "\n".join(map(one_line, [*notes, summary.caption]))
+    return f"{sentences}\n\n{rendering.plain(summary)}\n\nReport: {report}"
+
+
+def _write_model_set(results: Results, colours: dict[str, str], folder: Path) -> None:
+    folder.mkdir()
+    contents = [tables.counts_table(results)]
+    for by, unit in product(_VIEWS, _UNITS):
+        comparison = compare(results, by, unit)
+        contents.append(tables.wins_table(results, comparison, by, unit))
+        rendering.write_csv(comparison.p_values, folder / f"{contents[-1].name}_p_values.csv")
+    contents += [tables.means_table(results, by) for by in _VIEWS]
+
+    for table in contents:
+        rendering.write_table(table, folder)
+    rendering.write_text(rendering.latex_document(contents), folder / "tables.tex")
+    write_box_plots(results, colours, folder)
+
+
+def _write_summary(
+    results: Results, summary: rendering.Table, notes: list[str], folder: Path
+) -> None:
+    footnotes = "".join(f"\n{markdown(note)}\n" for note in notes)
+    rendering.write_text(rendering.markdown(summary) + footnotes, folder / "ranking.md")
+    rendering.write_csv(summary.data, folder / "ranking.csv")
+
+    overall = summary.data[["model", "rde"]]
+    means = {model: None if pd.isna(rde) else rde for model, rde in overall.to_numpy()}
+    rendering.write_text(json.dumps({"rde": means}, indent=2) + "\n", folder / "metrics.json")
+
+    plots = folder / "plots"
+    plots.mkdir()
+    by_dimension = model_means(results.totals, results.settings.weights, ("dimension",))
+    by_dimension = by_dimension[["model", "dimension", "rde"]]
+    rendering.write_csv(by_dimension.dropna(), plots / "rde_by_dimension.csv")
+    rendering.write_csv(overall.dropna(), plots / "ranking.csv")
