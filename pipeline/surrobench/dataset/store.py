@@ -99,19 +99,27 @@ def parquet_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.parquet") if path.name[0] not in "._")
 
 
+def run_file_names(folder: Path) -> set[str]:
+    return {path.name for table in TABLES for path in parquet_files(folder / table)}
+
+
+def require_dataset(out: Path) -> None:
+    restore_folder(out / "dataset")
+    if not run_file_names(out / "dataset"):
+        raise UserError(
+            f"no dataset in {out / 'dataset'}; run `surrobench record` or `surrobench import` "
+            "first, or point out=DIR at one"
+        )
+
+
 class Dataset:
     """The dataset under `out`. Opening it checks every file."""
 
     def __init__(self, out: Path | str) -> None:
+        require_dataset(Path(out))
         self.folder = Path(out) / "dataset"
-        restore_folder(self.folder)
-        names = {path.name for table in TABLES for path in parquet_files(self.folder / table)}
-        if not names:
-            raise UserError(
-                f"no dataset in {self.folder}; run `surrobench record` or `surrobench import` "
-                "first, or point out=DIR at one"
-            )
-        verified = [verified_run(self.folder / "runs" / name) for name in sorted(names)]
+        names = sorted(run_file_names(self.folder))
+        verified = [verified_run(self.folder / "runs" / name) for name in names]
         self.rows = {row["run_id"]: row for row, _ in verified}
         self.digests = {row["run_id"]: digest for row, digest in verified}
 

@@ -1,0 +1,5 @@
+# All five dimensions of Koza et al. (2021), sized for two cores.
+dimensions: [2, 3, 5, 10, 20]
+instances: [11]
+generations_per_run: 10
+weights: cell

@@ -1,0 +1,5 @@
+import sys
+
+from surrobench.cli import main
+
+sys.exit(main())

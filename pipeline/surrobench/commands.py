@@ -1,0 +1,115 @@
+"""The commands that run stages. Each checks all its settings before any work starts."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from surrobench.config.request import Request
+from surrobench.dataset.files import replacing_file
+from surrobench.dataset.predictions import list_predictions
+from surrobench.dataset.store import Dataset, require_dataset
+from surrobench.dataset.update import writing_to
+from surrobench.errors import UserError
+from surrobench.execution.cache import Cache
+from surrobench.execution.fingerprint import key_of
+from surrobench.execution.progress import say
+from surrobench.execution.runner import Runner
+from surrobench.record import stage as record_stage
+from surrobench.replay import stage as replay_stage
+from surrobench.replay.shards import Entrant
+
+_RECORDED = ("study.functions", "study.dimensions", "study.instances", "optimizer")
+
+
+def record(request: Request) -> None:
+    plans = request.plans
+    if request.gives("model", "kernel"):
+        request.entrants()
+        say("note: model= and kernel= choose what is replayed; optimizer.kernel= drives the runs")
+    with _runner(request) as runner:
+        record_stage.record(request.out, plans, runner, request.append)
+
+
+def replay(request: Request) -> None:
+    request.entrants()
+    if request.gives(*_RECORDED):
+        _ = request.plans
+        say(f"note: replay takes every run in {request.out}; the study only sizes the replay")
+    require_dataset(request.out)
+    with _runner(request) as runner:
+        dataset = Dataset(request.out)
+        entrants = request.entrants({row["seed"] for row in dataset.rows.values()})
+        count = _generations_per_run(request, dataset)
+        _fail_on(replay_stage.replay(dataset, entrants, count, runner))
+
+
+def analyze(request: Request, only_its_models: bool = False) -> None:
+    from surrobench.analysis.stage import analyze
+
+    if request.gives(*_RECORDED):
+        _ = request.plans
+    is_needed = only_its_models or request.gives("model", "kernel")
+    labels = _labels(request.entrants()) if is_needed else None
+    settings = request.analysis(labels if only_its_models else None)
+    require_dataset(request.out)
+    with writing_to(request.out):
+        print(analyze(request.out, settings))
+
+
+def run(request: Request) -> None:
+    plans, entrants, settings = request.plans, request.entrants(), request.analysis()
+    with _runner(request) as runner:
+        record_stage.record(request.out, plans, runner, request.append)
+        dataset = Dataset(request.out)
+        stopped = replay_stage.replay(dataset, entrants, request.generations_per_run, runner)
+        if len(stopped) < len(entrants):
+            from surrobench.analysis.stage import analyze
+
+            print(analyze(request.out, settings), flush=True)
+    _fail_on(stopped)
+
+
+def settings(request: Request) -> None:
+    """Write what each stage depends on, so that DVC reruns exactly the stages that changed."""
+    plans, entrants = request.plans, request.entrants()
+    request.executor()
+    stages = {
+        "record": {
+            "runs": len(plans),
+            "append": request.append,
+            "key": key_of([record_stage.identity(plan) for plan in plans]),
+        },
+        "replay": {
+            "generations_per_run": request.generations_per_run,
+            "models": [entrant.identity for entrant in entrants],
+        },
+        "analyze": vars(request.analysis(_labels(entrants))),
+    }
+    for stage, content in stages.items():
+        with replacing_file(request.out / "settings" / f"{stage}.json") as path:
+            path.write_text(json.dumps(content, indent=2) + "\n")
+
+
+@contextmanager
+def _runner(request: Request) -> Iterator[Runner]:
+    with closing(request.executor()) as executor, writing_to(request.out):
+        yield Runner(Cache(request.out), executor)
+
+
+def _generations_per_run(request: Request, dataset: Dataset) -> int | None:
+    """Unless told otherwise, a new model meets the same generations as the stored ones."""
+    if not request.gives("study", "study.generations_per_run"):
+        for file in list_predictions(request.out):
+            if file.dataset == dataset.fingerprint:
+                return file.generations_per_run
+    return request.generations_per_run
+
+
+def _labels(entrants: Sequence[Entrant]) -> list[str]:
+    return [entrant.model.label for entrant in entrants]
+
+
+def _fail_on(stopped: dict[str, str]) -> None:
+    if stopped:
+        errors = "; ".join(f"{label}: {error}" for label, error in stopped.items())
+        raise UserError(f"stopped {errors}; `surrobench check model=NAME` shows more")

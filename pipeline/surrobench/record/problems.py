@@ -1,0 +1,80 @@
+"""What is optimized: a BBOB function, or the user's own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from surrobench.arrays import Floats
+from surrobench.errors import UserError, check_integer, describe
+
+MAX_DIMENSION = 200
+# cocoex builds its rotation matrices in buffers of fixed size, and ends the process beyond them.
+MAX_BBOB_DIMENSION = 40
+
+
+@dataclass(frozen=True)
+class Bbob:
+    function: int
+    dimension: int
+    instance: int
+
+    def __post_init__(self) -> None:
+        check_integer("each of study.functions", self.function, 1, 24)
+        check_integer("each of study.dimensions", self.dimension, 2, MAX_BBOB_DIMENSION)
+        check_integer("each of study.instances", self.instance, 1, 100_000)
+
+    @property
+    def name(self) -> str:
+        return f"f{self.function}"
+
+    @property
+    def f_opt(self) -> float:
+        return float(_bare_problem(self).best_value())
+
+    def __call__(self, points: Floats) -> Floats:
+        if points.shape[1:] != (self.dimension,):
+            raise UserError(f"{self.name} takes points in {self.dimension}D, not {points.shape}")
+        problem = _bare_problem(self)
+        return np.array([problem(point) for point in points], dtype=float)
+
+
+@cache
+def _bare_problem(problem: Bbob) -> Any:
+    import cocoex
+
+    return cocoex.BareProblem("bbob", problem.function, problem.dimension, problem.instance)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The user's function of one point. `instance` only numbers the repetitions."""
+
+    name: str
+    evaluate: Callable[[Floats], float]
+    dimension: int
+    instance: int
+    f_opt: float | None = None
+    function: None = None
+
+    def __post_init__(self) -> None:
+        check_integer("each of study.dimensions", self.dimension, 2, MAX_DIMENSION)
+        check_integer("each of study.instances", self.instance, 0)
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.array([self._value(point) for point in points], dtype=float)
+
+    def _value(self, point: Floats) -> float:
+        try:
+            value = self.evaluate(point.copy())
+            return np.nan if value is None else float(np.asarray(value, dtype=float).item())
+        except Exception as error:
+            raise UserError(
+                f"objective {self.name} failed at x = {point.tolist()} ({describe(error)}); it "
+                "must return one number, or NaN where it has none"
+            ) from error
+
+
+Problem = Bbob | Objective

@@ -1,0 +1,91 @@
+"""A replay cut into shards: one model on a few generations of one run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import pyarrow as pa
+
+from surrobench.dataset.store import Dataset
+from surrobench.errors import check_integer, check_positive
+from surrobench.execution.cache import Files
+from surrobench.execution.fingerprint import code_fingerprint, key_of
+from surrobench.execution.runner import Shard
+from surrobench.replay.cases import Excerpt, spread_evenly
+from surrobench.replay.fitting import predict_excerpt
+from surrobench.surrogates.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A model as it is replayed. Without a `seed`, each run's own is used."""
+
+    model: Model
+    seed: int | None = None
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.seed is not None:
+            check_integer("seed", self.seed, 0)
+        if self.time_limit is not None:
+            check_positive("time_limit", self.time_limit)
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """Everything but the data that its predictions depend on."""
+        code = code_fingerprint([predict_excerpt, *self.model.recipe.targets()])
+        more = {"seed": self.seed, "time_limit": self.time_limit, "code": code}
+        return {"label": self.model.label} | self.model.settings | more
+
+
+class Sharding:
+    def __init__(self, dataset: Dataset, generations_per_run: int | None) -> None:
+        self.dataset = dataset
+        self.generations_per_run = generations_per_run
+        self._read_run = lru_cache(maxsize=1)(dataset.read_run)
+        self.excerpt = lru_cache(maxsize=1)(self._excerpt)
+
+    def stretches(self, run_id: str) -> Iterator[tuple[int, ...]]:
+        row = self.dataset.rows[run_id]
+        generations = spread_evenly(row["n_generations"], self.generations_per_run)
+        # Fits slow down with the dimension; shards stay short, since a lost one starts over.
+        length = max(2, 200 // row["dimension"])
+        for start in range(0, len(generations), length):
+            yield tuple(generations[start : start + length])
+
+    def shards(self, entrants: Sequence[Entrant], run_ids: Sequence[str]) -> Iterator[Shard]:
+        keys = [key_of(entrant.identity) for entrant in entrants]
+        for run_id in run_ids:
+            run = (self.dataset.digests[run_id], self.dataset.rows[run_id]["seed"])
+            for generations in self.stretches(run_id):
+                for entrant, key in zip(entrants, keys, strict=True):
+                    yield Shard(
+                        key=key_of(key, run, generations),
+                        name=f"replay of {entrant.model.label}",
+                        work=len(generations),
+                        prepare=partial(self._task, entrant, run_id, generations),
+                    )
+
+    def mixed_run_ids(self) -> list[str]:
+        """In no order of function or dimension, so that the first are typical of the rest."""
+        return sorted(self.dataset.rows, key=self.dataset.digests.__getitem__)
+
+    def _excerpt(self, run_id: str, generations: tuple[int, ...]) -> Excerpt:
+        return Excerpt.of(self._read_run(run_id), generations)
+
+    def _task(self, entrant: Entrant, run_id: str, generations: tuple[int, ...]) -> Any:
+        excerpt = self.excerpt(run_id, generations)
+        return partial(_predict, entrant.model, excerpt, entrant.seed, entrant.time_limit)
+
+
+def _predict(model: Model, excerpt: Excerpt, seed: int | None, time_limit: float | None) -> Files:
+    table = predict_excerpt(model, excerpt, seed, time_limit)
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return {"predictions": sink.getvalue().to_pybytes()}
+
+
+def table_of(files: Files) -> pa.Table:
+    return pa.ipc.open_stream(files["predictions"]).read_all()
