@@ -11,12 +11,13 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.compiled.cholesky import tile_start
+from surrobench.compiled.elementary import dot
 from surrobench.compiled.jit import compiled, helper, inlined
 from surrobench.compiled.lanes import WIDTH, load, padded, padded_zeros, scalar, splat, store, total
 
 _TOLERANCE = 1e-9
 _EPSILON = float(np.finfo(np.float64).eps)
-_ROUNDS_PER_VARIABLE = 50
+_STEPS_PER_VARIABLE = 100
 # Rows of the work vectors. ROUNDING is √Qᵢᵢ, which scales the error of the gradient. STEP is in
 # the order of U.
 SOLUTION, GRADIENT, ROUNDING, IS_FREE, STEP = range(5)
@@ -26,7 +27,9 @@ def solve_box_qp(matrix: Floats, upper: Floats) -> Floats:
     """`matrix` must be positive definite; `upper` is above 0 and may be infinite."""
     n = len(upper)
     vectors, free = padded_zeros(STEP + 1, n), np.zeros(n, dtype=np.int64)
-    if not _solve(padded(matrix), upper.astype(np.float64), padded_zeros(n, n), free, vectors):
+    # The spare lanes let `_remove` shift a row by one without leaving it.
+    u = padded_zeros(n, n + WIDTH)
+    if not _solve(padded(matrix), upper.astype(np.float64), u, free, vectors):
         raise np.linalg.LinAlgError("the quadratic program is too ill-conditioned to solve")
     return vectors[SOLUTION, :n]
 
@@ -50,7 +53,7 @@ def _solve_upper(u: Floats, size: int, vector: Floats) -> None:
         vector[i] = (right - total(known)) / u[i, i]
 
 
-@inlined
+@helper
 def _append(matrix: Floats, u: Floats, free: Ints, size: int, column: Floats) -> bool:
     """Extend U by the variable `free[size]`. False if the block is not positive definite."""
     variable = free[size]
@@ -69,9 +72,8 @@ def _append(matrix: Floats, u: Floats, free: Ints, size: int, column: Floats) ->
 def _remove(u: Floats, free: Ints, size: int, position: int) -> None:
     """Drop a column of U, and make it triangular again by Givens rotations."""
     for i in range(size):
-        for j in range(max(position, i - 1), size - 1):
-            u[i, j] = u[i, j + 1]
-        u[i, size - 1] = 0.0
+        for j in range(max(position, i - 1), size, WIDTH):
+            store(u, (i, j), load(u, (i, j + 1)))
     for i in range(position, size - 1):
         free[i] = free[i + 1]
         radius = math.sqrt(u[i, i] * u[i, i] + u[i + 1, i] * u[i + 1, i])
@@ -104,23 +106,26 @@ def _advance(upper: Floats, u: Floats, free: Ints, size: int, vectors: Floats) -
     return blocker
 
 
-@inlined
-def _most_violated(matrix: Floats, vectors: Floats) -> int:
-    """Update the gradient, and return the fixed variable that most wants to move, or −1."""
-    n, solution, gradient = len(matrix), vectors[SOLUTION], vectors[GRADIENT]
-    magnitude = 0.0
+@helper
+def _update_gradient(matrix: Floats, vectors: Floats) -> None:
+    n, gradient = len(matrix), vectors[GRADIENT]
     for j in range(0, n, WIDTH):
         store(gradient, j, splat(-1.0))
     for i in range(n):
-        value = scalar(solution, i)
+        value = scalar(vectors, (SOLUTION, i))
         if value:
-            magnitude += value * vectors[ROUNDING, i]
             for j in range(0, n, WIDTH):
                 store(gradient, j, load(gradient, j) + value * load(matrix, (i, j)))
+
+
+@inlined
+def _most_violated(n: int, vectors: Floats) -> int:
+    """The fixed variable that most wants to move, by more than rounding explains, or −1."""
+    solution, gradient = vectors[SOLUTION], vectors[GRADIENT]
+    error = _EPSILON * dot(solution, vectors[ROUNDING])
     worst, variable = _TOLERANCE, -1
     for i in range(n):
-        violation = gradient[i] if solution[i] else -gradient[i]
-        violation -= _EPSILON * magnitude * vectors[ROUNDING, i]
+        violation = (gradient[i] if solution[i] else -gradient[i]) - error * vectors[ROUNDING, i]
         if violation > worst and not vectors[IS_FREE, i]:
             worst, variable = violation, i
     return variable
@@ -128,22 +133,27 @@ def _most_violated(matrix: Floats, vectors: Floats) -> int:
 
 @compiled
 def _solve(matrix: Floats, upper: Floats, u: Floats, free: Ints, vectors: Floats) -> bool:
-    for i in range(len(upper)):
-        vectors[ROUNDING, i] = math.sqrt(matrix[i, i])
-    size = 0
-    for _ in range(_ROUNDS_PER_VARIABLE * len(upper) + 1):
-        variable = _most_violated(matrix, vectors)
+    # Most pairs end up as support vectors, so every variable starts free and inside the box.
+    n = size = len(upper)
+    for i in range(n):
+        vectors[SOLUTION, i] = min(upper[i] / 2, 1 / matrix[i, i])
+        vectors[ROUNDING, i], vectors[IS_FREE, i], free[i] = math.sqrt(matrix[i, i]), 1.0, i
+        if not _append(matrix, u, free, i, vectors[STEP]):
+            return False
+    _update_gradient(matrix, vectors)
+    for _ in range(_STEPS_PER_VARIABLE * n + 1):
+        blocker = _advance(upper, u, free, size, vectors)
+        if blocker >= 0:
+            vectors[IS_FREE, free[blocker]] = 0.0
+            _remove(u, free, size, blocker)
+            size -= 1
+            continue
+        _update_gradient(matrix, vectors)
+        variable = _most_violated(n, vectors)
         if variable < 0:
             return True
         free[size], vectors[IS_FREE, variable] = variable, 1.0
         if not _append(matrix, u, free, size, vectors[STEP]):
             return False
         size += 1
-        while size:
-            blocker = _advance(upper, u, free, size, vectors)
-            if blocker < 0:
-                break
-            vectors[IS_FREE, free[blocker]] = 0.0
-            _remove(u, free, size, blocker)
-            size -= 1
     return False
