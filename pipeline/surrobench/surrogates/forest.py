@@ -1,7 +1,8 @@
 """A random forest of scikit-learn's regression trees.
 
-On small data RandomForestRegressor spends most of its time cloning, seeding and validating, once
-for each tree. This grows the same trees with one estimator and one generator.
+On small data RandomForestRegressor spends nearly all its time cloning, seeding and validating, once
+for each tree. This grows the same trees by calling their builder directly. The builder is not a
+public part of scikit-learn, so a test compares the two forests.
 """
 
 import math
@@ -61,16 +62,20 @@ class RandomForest:
 
     def _grow(self, x: NDArray[np.float32], y: Floats) -> list[Any]:
         # Importing scikit-learn takes about a second, which other models need not pay.
-        from sklearn import config_context
-        from sklearn.tree import DecisionTreeRegressor
+        from sklearn.tree._criterion import MSE
+        from sklearn.tree._splitter import BestSplitter
+        from sklearn.tree._tree import DepthFirstTreeBuilder, Tree
 
-        n, dimension = x.shape
+        (n, dimension), leaf = x.shape, int(self.min_leaf)
+        features = int(min(self.features_per_split or math.ceil(dimension / 3), dimension))
         generator = np.random.default_rng(self.random_state)
         bootstraps = generator.multinomial(n, np.full(n, 1 / n), self.n_trees).astype(np.float64)
-        estimator = DecisionTreeRegressor(
-            min_samples_leaf=int(self.min_leaf),
-            max_features=int(min(self.features_per_split or math.ceil(dimension / 3), dimension)),
-            random_state=np.random.RandomState(generator.bit_generator),
-        )
-        with config_context(skip_parameter_validation=True, assume_finite=True):
-            return [estimator.fit(x, y, counts, check_input=False).tree_ for counts in bootstraps]
+        legacy_generator = np.random.RandomState(generator.bit_generator)
+        # No least weight of a leaf, no monotonic constraints, any depth, any gain.
+        splitter = BestSplitter(MSE(1, n), features, leaf, 0.0, legacy_generator, None)
+        builder = DepthFirstTreeBuilder(splitter, 2 * leaf, leaf, 0.0, n, 0.0)
+        one_output, targets = np.ones(1, dtype=np.intp), y.reshape(n, 1)
+        trees = [Tree(dimension, one_output, 1) for _ in bootstraps]
+        for tree, counts in zip(trees, bootstraps, strict=True):
+            builder.build(tree, x, targets, counts)
+        return trees
