@@ -46,7 +46,7 @@ class Problem(NamedTuple):
 
 
 def maximize_likelihood(kernel: Kernel, x: Floats, y: Floats, space: SearchSpace) -> Floats:
-    """The best θ that a search from the better start finds."""
+    """The best θ that a search from the best start finds."""
     searched = np.array([*shape_parameters(kernel), NOISE])
     problem = Problem(kernel, searched, np.ones(N_PARAMETERS), np.zeros(N_PARAMETERS), workspace(y))
     box, starts = space.box.take(searched, axis=1), space.starts.take(searched, axis=1)
@@ -99,6 +99,20 @@ def _gradient(problem: Problem, gradient: Floats) -> None:
 
 
 @inlined
+def _choose_start(problem: Problem, starts: Floats, point: Floats, gradient: Floats) -> float:
+    """Set the point and the gradient to those of the best start, and return its loss."""
+    best = math.inf
+    for start in range(len(starts)):
+        loss = _loss(problem, starts[start])
+        if loss < best:
+            best = loss
+            for i in range(len(point)):
+                point[i] = starts[start, i]
+            _gradient(problem, gradient)
+    return best
+
+
+@inlined
 def _first_length(direction: Floats, gradient: Floats) -> tuple[float, float]:
     """How far along the direction to try first, and the gain that the slope promises there."""
     longest, promise = LONGEST_STEP, 0.0
@@ -114,22 +128,10 @@ def _search(
 ) -> float:
     """Leave the best θ in the problem, and return its loss. `squares` and `rows` are zeros."""
     hessian, system = squares[0], squares[1]
-    point, trial, gradient, change, step, spare = (
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        rows[4],
-        rows[5],
-    )
+    point, trial, gradient = rows[0], rows[1], rows[2]
+    step, change, spare = rows[3], rows[4], rows[5]
     measure_pairs(points, problem.work)
-    loss = math.inf
-    for start in range(len(starts)):
-        start_loss = _loss(problem, starts[start])
-        if start_loss < loss:
-            loss = start_loss
-            bfgs.take_step(box, starts[start], step, 0.0, point)
-            _gradient(problem, gradient)
+    loss = _choose_start(problem, starts, point, gradient)
     for i in range(len(point)):
         hessian[i, i] = max(1.0, abs(gradient[i]))
 

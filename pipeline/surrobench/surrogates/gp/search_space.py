@@ -15,9 +15,15 @@ from surrobench.surrogates.gp.kernels import LENGTH
 NOISE_FLOOR = 1e-12
 
 # signal (not searched), length, alpha, weight, bias, noise. Lengths are in units of the spread,
-# except the first start's: that is DTS-CMA-ES's ℓ = 0.5, σ_f = 2, σ_n = 0.01.
-_BOX = np.log([[1, 1e-3, 1e-3, 1e-8, 1e-6, NOISE_FLOOR], [1, 1e4, 1e4, 1e12, 1e4, 1e2]])
-_STARTS = np.log([[1, 0.5, 1, 1, 1, (0.01 / 2) ** 2], [1, 2.0, 1, 1, 1, 1e-4]])
+# except the first start's, which is in those of the model's inputs.
+_BOX = np.log([[1, 1e-3, 1e-3, 1e-8, 1e-4, NOISE_FLOOR], [1, 1e4, 1e4, 1e12, 1e4, 1e2]])
+_STARTS = np.log(
+    [
+        [1, 0.5, 1, 1, 1, (0.01 / 2) ** 2],  # DTS-CMA-ES's ℓ = 0.5, σ_f = 2, σ_n = 0.01
+        [1, 2.0, 1, 1, 1, 1e-4],  # for smooth data
+        [1, 1.0, 1, 1, 1, 0.1],  # for data that the kernel explains only in part
+    ]
+)
 
 
 class SearchSpace(NamedTuple):

@@ -43,7 +43,6 @@ def exact_arithmetic(seed: int = 0) -> Iterator[None]:
             torch.random.fork_rng(devices=[]),
             settings.fast_computations(False, False, False),
             settings.max_cholesky_size(2**31),
-            settings.min_fixed_noise(double_value=0.0),
             settings.lazily_evaluate_kernels(False),
             settings.debug(False),
             warnings.catch_warnings(action="ignore", category=NumericalWarning),

@@ -131,7 +131,7 @@ def _columns(module: Any, name: str, table: Floats, keep_values: bool) -> list[F
     its lengths.
     """
     raw, constraint = getattr(module, name).detach(), getattr(module, f"{name}_constraint", None)
-    if type(constraint) is not Positive:
+    if constraint is None or type(constraint) is not Positive:
         starts = len(table) - 2
         return [np.array([-np.inf, np.inf, *[value] * starts]) for value in raw.ravel().tolist()]
     module.register_constraint(name, _logarithmic())
