@@ -3,11 +3,13 @@
 import hashlib
 import os
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,9 +34,19 @@ def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(Function, numba.njit(function, cache=True, error_model="numpy"))
+        dispatcher = numba.njit(function, cache=True, error_model="numpy")
     finally:
         numba.config.CACHE_DIR = previous
+    dispatcher.compile = partial(_compile_once, dispatcher.compile, function.__name__)
+    return cast(Function, dispatcher)
+
+
+def _compile_once(compile_or_load: Callable[[Any], Any], name: str, signature: Any) -> Any:
+    """One process compiles; the others wait, and then load its result."""
+    with ExitStack() as held:
+        with suppress(OSError):  # Numba then caches elsewhere.
+            held.enter_context(FileLock(cache_folder() / f"{name}.lock"))
+        return compile_or_load(signature)
 
 
 def helper(function: Function) -> Function:

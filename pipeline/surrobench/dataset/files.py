@@ -119,7 +119,7 @@ def write_parquet(table: pa.Table, path: Path, metadata: Mapping[str, Any] | Non
 
 @contextmanager
 def open_parquet(path: Path, remedy: str) -> Iterator[pq.ParquetFile]:
-    """Open with checksums on. Damage found inside the block becomes an error that names the file."""
+    """Open with checksums on. Damage met in the block becomes an error that names the file."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             version = metadata_of(file).get("format_version", FORMAT_VERSION)

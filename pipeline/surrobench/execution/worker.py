@@ -9,7 +9,9 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -55,10 +57,8 @@ class Worker:
 
     def send(self, task: Task) -> None:
         message = cloudpickle.dumps(task)
-        try:
+        with suppress(OSError):  # It has died, which `receive` reports.
             self.connection.send_bytes(message)
-        except OSError:
-            pass  # It has died, which `receive` reports.
 
     def receive(self, timeout: float | None = None) -> Any:
         """The task's result. Raises the task's error, WorkerDied or TimeoutError."""
@@ -98,8 +98,6 @@ def _outcome(message: bytes) -> bytes:
     except (UserError, OSError) as error:
         return cloudpickle.dumps((False, error))
     except Exception as error:
-        import traceback
-
         failure = RuntimeError(describe(error))
         failure.add_note(traceback.format_exc())
         return cloudpickle.dumps((False, failure))

@@ -1,4 +1,4 @@
-"""A surrogate with its training-set selection and preprocessing, as optimizers and replay use it."""
+"""A surrogate with its training-set selection and preprocessing, for optimizers and replay."""
 
 import inspect
 from dataclasses import dataclass, field

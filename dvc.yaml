@@ -1,0 +1,62 @@
+# `settings` resolves conf/ and params.yaml into one file per stage, with a fingerprint of the
+# models' and optimizers' code. A stage therefore reruns only if its own settings changed.
+# Outputs persist, so that a sweep's files survive; the stages set aside what is out of date.
+stages:
+  settings:
+    cmd: sh pipeline/stage settings
+    deps:
+      - conf
+      - pipeline
+    params:
+      - params.yaml:
+    outs:
+      - data/settings/record.json
+      - data/settings/replay.json
+      - data/settings/analyze.json
+
+  record:
+    cmd: sh pipeline/stage record
+    deps:
+      - data/settings/record.json
+      - pipeline/surrobench/record
+    outs:
+      - data/dataset:
+          persist: true
+
+  replay:
+    cmd: sh pipeline/stage replay
+    deps:
+      - data/settings/replay.json
+      - data/dataset
+      - pipeline/surrobench/replay
+    outs:
+      - data/predictions:
+          persist: true
+
+  analyze:
+    cmd: sh pipeline/stage analyze
+    deps:
+      - data/settings/analyze.json
+      - data/dataset
+      - data/predictions
+      - pipeline/surrobench/analysis
+      - pipeline/surrobench/metrics.py
+    outs:
+      - data/report:
+          persist: true
+
+metrics:
+  - data/report/metrics.json
+
+plots:
+  - Mean RDE:
+      template: bar_horizontal_sorted
+      x: rde
+      y:
+        data/report/plots/ranking.csv: model
+  - RDE by dimension:
+      template: pipeline/by_model.json
+      x: dimension
+      y:
+        data/report/plots/rde_by_dimension.csv: rde
+  - data/report/all/figure2.png

@@ -1,0 +1,51 @@
+import re
+import sys
+from functools import partial
+from os import environ, pathsep
+from pathlib import Path
+
+from support import commit_all, copy_of_project, labels_in, run_command, scores_of
+
+
+def stages_run(result):
+    return re.findall(r"Running stage '(\w+)'", result.stdout)
+
+
+def test_the_life_of_a_study(tmp_path):
+    project = copy_of_project(tmp_path / "project")
+    params, data = project / "params.yaml", project / "data"
+    params.write_text(params.read_text().replace("name: quick", "name: smoke"))
+    commit_all(project)
+    path = f"{Path(sys.executable).parent}{pathsep}{environ['PATH']}"
+    command = partial(
+        run_command, cwd=project, PATH=path, DVC_SITE_CACHE_DIR=str(tmp_path / "site")
+    )
+    dvc = partial(command, command=[sys.executable, "-m", "dvc"])
+
+    first = dvc("repro")
+    assert stages_run(first) == ["settings", "record", "replay", "analyze"]
+    assert "chance level" in first.stdout
+    assert stages_run(dvc("repro")) == []
+    assert "rde.gp_se" in dvc("metrics", "show").stdout
+    plots = dvc("plots", "show")
+    assert "WARNING" not in plots.stderr
+    assert "gp_matern52" in (project / "dvc_plots" / "index.html").read_text()
+
+    # A sweep's model survives the next `dvc repro`, and stays out of its report.
+    command("replay", "model=gp", "kernel=rq")
+    before = scores_of(data)
+    forest = project / "conf" / "model" / "rf.yaml"
+    forest.write_text(forest.read_text().replace("n_trees: 100", "n_trees: 3"))
+    edited = dvc("repro")
+    assert stages_run(edited) == ["settings", "replay", "analyze"]
+    assert "15 fits to do on 3 runs, for rf\n" in edited.stderr
+    assert "gp_rq" in labels_in(data)
+    assert "gp_rq" in edited.stdout
+    after = scores_of(data)
+    assert set(after["model"][(after["rde"] - before["rde"]).abs() > 0]) == {"rf"}
+
+    dvc("exp", "run", "-S", "study.functions=[2]", "-S", "study.models=[linear]")
+    assert set(scores_of(data)["function"]) == {2}
+    assert labels_in(data) == {"linear"}
+    (shelf,) = (data / "superseded").iterdir()
+    assert "gp_rq" in labels_in(shelf)

@@ -1,0 +1,84 @@
+"""Helpers that several test files share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from surrobench.config.request import Request
+from surrobench.record.recording import record_run
+
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT.parent / "shared" / "reference"
+COMMAND = [sys.executable, "-m", "surrobench"]
+TINY = ["study=smoke", "study.functions=[1,8]", "study.models=[gp_se,linear]"]
+
+needs_reference = pytest.mark.skipif(
+    not REFERENCE.is_dir(), reason="the published reference data is not beside this checkout"
+)
+
+
+def run_command(*arguments, cwd, check=True, command=COMMAND, **environment):
+    """In a process of its own, as a user would."""
+    result = subprocess.run(
+        [*command, *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+        timeout=600,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert not check or result.returncode == 0, result.stdout + result.stderr
+    return result
+
+
+def recorded(*overrides, function=8, dimension=2, instance=1, budget=40):
+    cell = f"functions={function} dimensions={dimension} instances={instance}".split()
+    study = [f"study.{setting}" for setting in (*cell, f"budget_per_dimension={budget}")]
+    (plan,) = Request([*study, *overrides]).plans
+    return record_run(plan)
+
+
+def model(*overrides):
+    (entrant,) = Request(list(overrides)).entrants()
+    return entrant.model
+
+
+def scores_of(out):
+    """Without the timings, which alone may differ between two runs."""
+    scores = pd.read_parquet(Path(out) / "report" / "scores.parquet").drop(columns="seconds")
+    scores = scores.astype({"model": str, "run_id": str, "status": str})
+    return scores.sort_values(["model", "run_id", "generation"], ignore_index=True)
+
+
+def labels_in(out):
+    return set(pd.read_parquet(Path(out) / "predictions")["model"])
+
+
+def copy_of_project(target):
+    names = ("conf", "pipeline", "dvc.yaml", "params.yaml", "pyproject.toml", "README.md")
+    for name in (*names, "LICENSE", ".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore"):
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, target / name)
+    return target
+
+
+def commit_all(folder):
+    for arguments in (
+        "init -q",
+        "config user.name test",
+        "config user.email test@example.invalid",
+        "add -A",
+        "commit -qm start",
+    ):
+        subprocess.run(["git", *arguments.split()], cwd=folder, check=True)
+
+
+def expected_matlab_runs():
+    return json.loads((REFERENCE / "matlab_runs" / "expected.json").read_text())["runs"]
