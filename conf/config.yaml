@@ -30,6 +30,7 @@ study:
   functions: [1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24]
   dimensions: [2, 3, 5]
   instances: [11]
+  max_instances: null  # by dimension: {20: 1} keeps only the first instance in 20D
   budget_per_dimension: 250
   precision: 1.0e-8  # a run stops this close to a known optimum
   start: [-4, 4]  # lower and upper limit of the initial mean: numbers, or one list each

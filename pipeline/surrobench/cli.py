@@ -15,6 +15,7 @@ _COMMANDS = {
     "record": "run the optimizer and store every generation",
     "replay": "fit each model on the stored generations",
     "analyze": "score the predictions and write the report",
+    "cache": "show the finished shards; `cache prune` deletes the unused ones",
     "settings": "write the settings that DVC's stages depend on",
 }
 _OVERRIDES = """\
@@ -54,22 +55,32 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--params", type=Path, metavar="FILE", help="overrides in DVC's params.yaml"
     )
+    parser.add_argument(
+        "--days", type=float, default=30, metavar="N", help="cache prune: unused for N days (30)"
+    )
     return parser
 
 
 def _dispatch(options: argparse.Namespace) -> None:
-    from surrobench import commands
+    from surrobench.commands import cache, stages
     from surrobench.config.params import overrides_in
     from surrobench.config.request import Request
 
     overrides = options.arguments
     if options.params:
         overrides = [*overrides_in(options.params), *overrides]
+    prunes = options.command == "cache" and "prune" in overrides
+    if prunes:
+        overrides.remove("prune")
     request = Request(overrides, options.multirun, options.config_dir)
-    if options.command == "analyze":
-        commands.analyze(request, only_its_models=bool(options.params))
+    if prunes:
+        cache.prune(request.out, options.days)
+    elif options.command == "cache":
+        cache.show(request.out)
+    elif options.command == "analyze":
+        stages.analyze(request, only_its_models=bool(options.params))
     else:
-        getattr(commands, options.command)(request)
+        getattr(stages, options.command)(request)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -2,8 +2,8 @@ import cocoex
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, needs_reference, recorded
 
+from support import REFERENCE, needs_reference, recorded
 from surrobench.optimizers.dts import adapted_alpha
 from surrobench.surrogates.state import State
 

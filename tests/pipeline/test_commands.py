@@ -2,8 +2,8 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import TINY, labels_in, run_command, scores_of
 
+from support import TINY, labels_in, run_command, scores_of
 from surrobench import UserError, load_dataset, load_scores, rde
 from surrobench.config.request import Request
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import TINY, recorded
 
+from support import TINY, recorded
 from surrobench import UserError, load_dataset
 from surrobench.dataset.files import FORMAT_VERSION, file_stem, write_parquet
 from surrobench.dataset.store import TABLES, Dataset, write_run

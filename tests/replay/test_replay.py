@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
-from support import model, recorded
 
+from support import model, recorded
 from surrobench import select_training_set
 from surrobench.config.request import Request
 from surrobench.dataset.predictions import OK

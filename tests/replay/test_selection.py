@@ -6,8 +6,8 @@ from scipy.io import loadmat
 from scipy.linalg import sqrtm
 from scipy.spatial.distance import mahalanobis
 from scipy.stats import chi2
-from support import REFERENCE, expected_matlab_runs, needs_reference
 
+from support import REFERENCE, expected_matlab_runs, needs_reference
 from surrobench import UserError, select_training_set
 from surrobench.surrogates.selection import Selection
 from surrobench.surrogates.state import State

@@ -25,10 +25,10 @@ class AnalysisSettings:
             object.__setattr__(self, "only", _labels("only", self.only))
             if not self.only:
                 raise UserError("only must name at least one model")
-        check_choice("weights", self.weights, WEIGHTS)
-        check_number("alpha", self.alpha, 0, 1)
+        check_choice("study.weights", self.weights, WEIGHTS)
+        check_number("significance", self.alpha, 0, 1)
         if self.alpha in (0, 1):
-            raise UserError(f"alpha must lie strictly between 0 and 1, not {self.alpha!r}")
+            raise UserError(f"significance must lie strictly between 0 and 1, not {self.alpha!r}")
 
 
 def _labels(name: str, value: object) -> tuple[str, ...]:

@@ -103,14 +103,17 @@ class Composer:
         if chosen not in self._composed:
             for override in chosen:
                 self._check_override(override)
-            with _plain_errors():
-                config = self.loader.load_configuration("config", list(chosen), RunMode.RUN)
+            config = self.load(chosen, RunMode.RUN)
             self._check_keys(map(str, config), "")
             if not isinstance(config.study, DictConfig):
                 raise UserError("study must name a file in conf/study, as in study=quick")
             self._check_keys(map(str, config.study), "study.")
             self._composed[chosen] = config
         return self._composed[chosen]
+
+    def load(self, overrides: Iterable[str], mode: RunMode) -> DictConfig:
+        with _plain_errors():
+            return self.loader.load_configuration("config", last_of_each(overrides), mode)
 
     def _check_override(self, override: str) -> None:
         key = key_of(override)

@@ -7,7 +7,7 @@ from typing import Any
 
 def differences(default: Mapping[str, Any], actual: Mapping[str, Any]) -> dict[str, Any]:
     """The values in `actual` that are not the default, by dotted key."""
-    changed = {}
+    changed: dict[str, Any] = {}
     for key in sorted({*default, *actual}):
         before, after = default.get(key), actual.get(key)
         if isinstance(before, Mapping) and isinstance(after, Mapping):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.composer import Composer, key_of, plain, select, value_of
+from surrobench.config.launcher import launch
 from surrobench.config.models import build_model, is_about_models, model_entries
 from surrobench.config.optimizers import build_optimizer, is_about_optimizers, optimizer_entries
 from surrobench.config.study import plan_runs
@@ -84,6 +85,12 @@ class Request:
             weights=self.shared("study.weights"),
             alpha=self.shared("significance"),
         )
+
+    def launch(self, jobs: Sequence[Callable[[], object]]) -> None:
+        """Run the jobs if a Hydra launcher was named; otherwise their work is the executor's."""
+        overrides = [o for o in self.jobs[0] if key_of(o).startswith("hydra")]
+        if value_of(overrides, "hydra/launcher") not in (None, "basic"):
+            launch(self.composer, overrides, jobs)
 
     def executor(self) -> Executor:
         """Starts nothing yet."""

@@ -1,6 +1,5 @@
 """From a study's settings to the runs that it records."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,17 +39,22 @@ def _problems(study: Mapping[str, Any], optimizers: int) -> list[Problem]:
     )
     if len(functions) * len(dimensions) * len(instances) * optimizers > MAX_RUNS:
         raise UserError(f"a study can have at most {MAX_RUNS:,} runs; split it")
+    limits = study["max_instances"] or {}
+    if not isinstance(limits, dict):
+        raise UserError(f"study.max_instances must be like {{20: 1}}, not {limits!r}")
+    for limit in limits.values():
+        check_integer("each of study.max_instances", limit, 1)
+    for dimension in dimensions:
+        check_integer("each of study.dimensions", dimension, 2)
+    cells = [(d, instance) for d in dimensions for instance in instances[: limits.get(d)]]
     if study["objective"] is None:
         if study["f_opt"] is not None:
             raise UserError("study.f_opt belongs to study.objective; set both or neither")
-        return [Bbob(*cell) for cell in itertools.product(functions, dimensions, instances)]
+        return [Bbob(function, *cell) for function in functions for cell in cells]
     if study["f_opt"] is not None:
         check_number("study.f_opt", study["f_opt"], -1e300, 1e300)
     function = locate(study["objective"])
-    return [
-        Objective(study["objective"], function, dimension, instance, study["f_opt"])
-        for dimension, instance in itertools.product(dimensions, instances)
-    ]
+    return [Objective(study["objective"], function, *cell, study["f_opt"]) for cell in cells]
 
 
 def _listed(study: Mapping[str, Any], key: str) -> list[Any]:

@@ -29,7 +29,7 @@ def available_cores() -> int:
 
 
 class InProcess:
-    """For objects that cannot be sent to another process."""
+    """For a process that is a worker itself."""
 
     def run(self, tasks: Iterable[tuple[Tag, Task]]) -> Iterator[tuple[Tag, Any]]:
         with threadpool_limits(1):

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from surrobench.versions import version_of
+from surrobench.versions import library_versions, version_of
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Looking a distribution up by its module takes a second, so the usual ones are listed.
@@ -25,6 +26,19 @@ def key_of(*identity: Any) -> str:
 def code_fingerprint(functions: Iterable[Callable[..., Any]]) -> str:
     """Covers the functions' files, all source that these import, and the libraries' versions."""
     return _fingerprint(frozenset(map(module_of, functions)))
+
+
+@cache
+def installation_fingerprint() -> str:
+    sources = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
+    return key_of(hashlib.sha256(b"".join(sources)).hexdigest(), library_versions())
+
+
+def users_modules() -> list[ModuleType]:
+    """The loaded modules that are neither ours nor an installed library's."""
+    names = [name for name in list(sys.modules) if name.isidentifier() and name[:2] != "__"]
+    own = [sys.modules[name] for name in names if name != "surrobench" and source_file(name)]
+    return list({module.__name__: module for module in own}.values())
 
 
 def module_of(function: Any) -> str:

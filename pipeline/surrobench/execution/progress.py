@@ -9,16 +9,13 @@ def say(message: str) -> None:
     tqdm.write(message, file=sys.stderr)
 
 
-def progress_bar(total: int, title: str, unit: str) -> tqdm:
+def progress_bar(total: int, title: str) -> tqdm:
     """With the time left. In a log it prints a line now and then."""
     on_screen = sys.stderr.isatty()
-    layout = (
-        "{desc}: {percentage:3.0f}% {n_fmt}/{total_fmt} {unit}, {elapsed} done, {remaining} left"
-    )
+    layout = "{desc}: {percentage:3.0f}% after {elapsed}, about {remaining} left"
     return tqdm(
         total=total,
         desc=title,
-        unit=unit,
         smoothing=0,
         miniters=1,
         mininterval=0.2 if on_screen else 15,

@@ -12,6 +12,7 @@ from surrobench.execution.progress import progress_bar
 class Shard:
     key: str
     name: str
+    # In proportion to the time that it takes.
     work: int
     # Loads the inputs and returns a task that carries them, so workers need no shared disk.
     prepare: Callable[[], Callable[[], Files]]
@@ -28,10 +29,10 @@ class Runner:
     def missing(self, shards: Iterable[Shard]) -> Iterator[Shard]:
         return (shard for shard in shards if self.cache.get(shard.key) is None)
 
-    def compute(self, shards: Iterable[Shard], work: int, title: str, unit: str) -> None:
+    def compute(self, shards: Iterable[Shard], work: int, title: str) -> None:
         if work == 0:
             return
-        with progress_bar(work, title, unit) as bar:
+        with progress_bar(work, title) as bar:
             for shard, files in self.executor.run((shard, shard.prepare()) for shard in shards):
                 self.cache.put(shard.key, shard.name, files)
                 bar.update(shard.work)

@@ -80,11 +80,8 @@ class Worker:
 
 
 def serve() -> None:
-    connection, parent = Connection(int(sys.argv[1])), int(sys.argv[2])
-    if sys.platform == "linux":
-        # Works even while compiled code keeps the watching thread from running.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
+    connection = Connection(int(sys.argv[1]))
+    die_with_parent(int(sys.argv[2]))
     try:
         while True:
             connection.send_bytes(_outcome(connection.recv_bytes()))
@@ -103,6 +100,13 @@ def _outcome(message: bytes) -> bytes:
         return cloudpickle.dumps((False, failure))
     finally:
         sys.stdout.flush()
+
+
+def die_with_parent(parent: int) -> None:
+    if sys.platform == "linux":
+        # Works even while compiled code keeps the watching thread from running.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
 
 
 def _exit_without(parent: int) -> None:

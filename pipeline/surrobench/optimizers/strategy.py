@@ -13,6 +13,7 @@ from surrobench.surrogates.state import State
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import cma
+    from cma.evolution_strategy import get_CMASolutionDict
 
 _FLAT = 1e-12
 
@@ -24,7 +25,7 @@ class Strategy:
         self, mean: Floats, steps: Floats, size: int, rng: np.random.Generator, **options: Any
     ) -> None:
         sigma = float(steps.max())
-        defaults = {
+        defaults: dict[str, Any] = {
             "popsize": size,
             "CMA_active": True,
             "CMA_mirrors": 0,
@@ -43,6 +44,8 @@ class Strategy:
             "tolflatfitness": math.inf,
         }
         self.es = cma.CMAEvolutionStrategy(mean, sigma, defaults | options)
+        # Its tables of sent points serve transformations, which are off, and take half its time.
+        self.es.sent_solutions = self.es.archive = get_CMASolutionDict(False)()
         self._recent_best: deque[float] = deque(maxlen=10 + math.ceil(30 * len(mean) / size))
         self._first_spread = 0.0
 
@@ -51,7 +54,7 @@ class Strategy:
         return int(self.es.sp.weights.mu)
 
     def ask(self) -> tuple[Floats, State]:
-        self._asked = self.es.ask()
+        self._asked = self.es.ask_geno()
         return np.array(self._asked), sampling_state(self.es)
 
     def tell(self, told: Floats, true_values: Floats) -> None:
@@ -61,7 +64,7 @@ class Strategy:
             self._first_spread = self._first_spread or float(np.ptp(finite))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self.es.tell(self._asked, _failures_last(told).tolist())
+            self.es.tell(self._asked, _failures_last(told).tolist(), check_points=False)
 
     def stop_reason(self) -> str | None:
         return "flat" if self._is_flat() else next(iter(self.es.stop()), None)

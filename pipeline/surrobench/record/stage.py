@@ -30,21 +30,23 @@ def record(out: Path, plans: Sequence[RunPlan], runner: Runner, append: bool = F
 
 def fill_cache(plans: Sequence[RunPlan], runner: Runner) -> list[Shard]:
     shards = [_shard(plan) for plan in plans]
-    # A run's cost grows with its dimension; the longest go first so that no core idles at the end.
+    # The longest go first, so that no core idles at the end.
     missing = sorted(runner.missing(shards), key=lambda shard: -shard.work)
     if missing:
+        keys = {shard.key for shard in missing}
+        budget = sum(p.budget for p, shard in zip(plans, shards, strict=True) if shard.key in keys)
         say(
             f"record: {len(missing):,} of {len(shards):,} runs to do, with at most "
-            f"{sum(shard.work for shard in missing):,} true evaluations"
+            f"{budget:,} true evaluations"
         )
-    runner.compute(missing, sum(shard.work for shard in missing), "record", "evaluations")
+    runner.compute(missing, sum(shard.work for shard in missing), "record")
     return shards
 
 
 def identity(plan: RunPlan) -> dict[str, Any]:
     """Everything that the run depends on."""
     optimizer = plan.optimizer
-    code = [record_run, write_run, *optimizer.control.targets()]
+    code: list[Any] = [record_run, write_run, *optimizer.control.targets()]
     if optimizer.model is not None:
         code += optimizer.model.recipe.targets()
     if isinstance(plan.problem, Objective):
@@ -54,7 +56,9 @@ def identity(plan: RunPlan) -> dict[str, Any]:
 
 def _shard(plan: RunPlan) -> Shard:
     name = f"run of {plan.optimizer.label}"
-    return Shard(key_of(identity(plan)), name, plan.budget, lambda: partial(_run_as_files, plan))
+    # Up to about 7D pycma sets the pace, and beyond that the cubic cost of a fit.
+    work = round(plan.budget * (1 + (plan.problem.dimension / 7) ** 3))
+    return Shard(key_of(identity(plan)), name, work, lambda: partial(_run_as_files, plan))
 
 
 def _run_as_files(plan: RunPlan) -> dict[str, bytes]:

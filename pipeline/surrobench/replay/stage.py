@@ -24,7 +24,7 @@ def replay(
     """Returns the errors of the models that were stopped because they fail everywhere."""
     out = dataset.folder.parent
     sharding = Sharding(dataset, generations_per_run)
-    stopped = fill_cache(sharding, entrants, runner)
+    stopped = fill_cache(dataset, entrants, generations_per_run, runner)
     labels = {entrant.model.label for entrant in entrants}
     _set_aside_others(out, dataset.fingerprint, generations_per_run, labels, set(stopped))
     for entrant in entrants:
@@ -37,7 +37,10 @@ def replay(
     return stopped
 
 
-def fill_cache(sharding: Sharding, entrants: Sequence[Entrant], runner: Runner) -> dict[str, str]:
+def fill_cache(
+    dataset: Dataset, entrants: Sequence[Entrant], generations_per_run: int | None, runner: Runner
+) -> dict[str, str]:
+    sharding = Sharding(dataset, generations_per_run)
     run_ids = sharding.mixed_run_ids()
     work = Counter[Entrant]()
     for entrant in entrants:
@@ -52,7 +55,7 @@ def fill_cache(sharding: Sharding, entrants: Sequence[Entrant], runner: Runner) 
         say(f"replay: stopped {label}: {error}")
     going_on = [entrant for entrant in unfinished if entrant.model.label not in stopped]
     shards = runner.missing(sharding.shards(going_on, run_ids))
-    runner.compute(shards, sum(work[entrant] for entrant in going_on), "replay", "fits")
+    runner.compute(shards, sum(work[entrant] for entrant in going_on), "replay")
     return stopped
 
 

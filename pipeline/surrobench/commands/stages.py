@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 
 from surrobench.config.request import Request
 from surrobench.dataset.files import replacing_file
@@ -11,10 +12,12 @@ from surrobench.dataset.store import Dataset, require_dataset
 from surrobench.dataset.update import writing_to
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
+from surrobench.execution.executors import InProcess
 from surrobench.execution.fingerprint import key_of
 from surrobench.execution.progress import say
 from surrobench.execution.runner import Runner
 from surrobench.record import stage as record_stage
+from surrobench.record.recording import RunPlan
 from surrobench.replay import stage as replay_stage
 from surrobench.replay.shards import Entrant
 
@@ -22,12 +25,12 @@ _RECORDED = ("study.functions", "study.dimensions", "study.instances", "optimize
 
 
 def record(request: Request) -> None:
-    plans = request.plans
+    _ = request.plans
     if request.gives("model", "kernel"):
         request.entrants()
         say("note: model= and kernel= choose what is replayed; optimizer.kernel= drives the runs")
     with _runner(request) as runner:
-        record_stage.record(request.out, plans, runner, request.append)
+        _record(request, runner)
 
 
 def replay(request: Request) -> None:
@@ -40,7 +43,7 @@ def replay(request: Request) -> None:
         dataset = Dataset(request.out)
         entrants = request.entrants({row["seed"] for row in dataset.rows.values()})
         count = _generations_per_run(request, dataset)
-        _fail_on(replay_stage.replay(dataset, entrants, count, runner))
+        _fail_on(_replay(request, dataset, entrants, count, runner))
 
 
 def analyze(request: Request, only_its_models: bool = False) -> None:
@@ -58,10 +61,11 @@ def analyze(request: Request, only_its_models: bool = False) -> None:
 
 def run(request: Request) -> None:
     plans, entrants, settings = request.plans, request.entrants(), request.analysis()
+    _announce(plans, entrants, request.generations_per_run)
     with _runner(request) as runner:
-        record_stage.record(request.out, plans, runner, request.append)
+        _record(request, runner)
         dataset = Dataset(request.out)
-        stopped = replay_stage.replay(dataset, entrants, request.generations_per_run, runner)
+        stopped = _replay(request, dataset, entrants, request.generations_per_run, runner)
         if len(stopped) < len(entrants):
             from surrobench.analysis.stage import analyze
 
@@ -73,6 +77,7 @@ def settings(request: Request) -> None:
     """Write what each stage depends on, so that DVC reruns exactly the stages that changed."""
     plans, entrants = request.plans, request.entrants()
     request.executor()
+    _announce(plans, entrants, request.generations_per_run)
     stages = {
         "record": {
             "runs": len(plans),
@@ -94,6 +99,31 @@ def settings(request: Request) -> None:
 def _runner(request: Request) -> Iterator[Runner]:
     with closing(request.executor()) as executor, writing_to(request.out):
         yield Runner(Cache(request.out), executor)
+
+
+def _record(request: Request, runner: Runner) -> None:
+    plans, count = request.plans, len(request.jobs)
+    in_job = Runner(runner.cache, InProcess())
+    request.launch(
+        [partial(record_stage.fill_cache, plans[n::count], in_job) for n in range(count)]
+    )
+    record_stage.record(request.out, plans, runner, request.append)
+
+
+def _replay(
+    request: Request, dataset: Dataset, entrants: list[Entrant], count: int | None, runner: Runner
+) -> dict[str, str]:
+    in_job = Runner(runner.cache, InProcess())
+    request.launch(
+        [partial(replay_stage.fill_cache, dataset, [e], count, in_job) for e in entrants]
+    )
+    return replay_stage.replay(dataset, entrants, count, runner)
+
+
+def _announce(plans: Sequence[RunPlan], entrants: Sequence[Entrant], count: int | None) -> None:
+    generations = sum(count or plan.budget for plan in plans)
+    fits = generations * len(entrants)
+    say(f"study: {len(plans):,} runs and {len(entrants)} models, up to about {fits:,} fits")
 
 
 def _generations_per_run(request: Request, dataset: Dataset) -> int | None:

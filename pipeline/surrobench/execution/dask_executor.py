@@ -1,0 +1,155 @@
+"""Run tasks on Dask distributed: by a scheduler's address, on a job queue, or on this machine."""
+
+import logging
+import math
+import pickle
+import shutil
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import ExitStack
+from functools import cached_property
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from surrobench.errors import UserError, check_integer, check_positive, describe
+from surrobench.execution.executors import Tag, available_cores
+from surrobench.execution.fingerprint import installation_fingerprint, users_modules
+from surrobench.execution.progress import say
+from surrobench.execution.worker import Task
+
+# Fits seed the global random generators, so a process runs one task at a time.
+_ONE_AT_A_TIME = threading.Lock()
+_TASKS_PER_THREAD = 4
+_SECONDS_BETWEEN_COUNTS = 2
+
+
+class DaskExecutor:
+    """`cluster` makes a dask-jobqueue cluster, which is scaled to `jobs` workers."""
+
+    def __init__(
+        self,
+        address: str | None = None,
+        cluster: Callable[[], Any] | None = None,
+        jobs: int | None = None,
+        connect_timeout: float = 10,
+    ) -> None:
+        if find_spec("distributed") is None:
+            raise UserError('Dask is not installed; in the checkout, run: pip install ".[dask]"')
+        if cluster is not None and jobs is None:
+            raise UserError("a job queue needs the number of workers; add jobs=N")
+        self.jobs = available_cores() if jobs in (None, -1) else jobs
+        check_integer("jobs", self.jobs, 1, 100_000)
+        check_positive("executor.connect_timeout", connect_timeout)
+        self.address, self.cluster, self.connect_timeout = address, cluster, connect_timeout
+        self._opened = ExitStack()
+        self._thread_count, self._counted_at = 0, -math.inf
+
+    @cached_property
+    def _client(self) -> Any:
+        from distributed import Client
+
+        try:
+            target = self.address or self._opened.enter_context(self._new_cluster())
+            client = Client(target, timeout=self.connect_timeout, set_as_default=False)
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
+            raise UserError(
+                f"cannot reach Dask at {self.address or 'the new cluster'} ({describe(error)}); "
+                "check that its scheduler runs, and the settings under executor"
+            ) from None
+        self._opened.enter_context(client)
+        if not client.nthreads():
+            say("waiting for Dask workers")
+        return client
+
+    def _new_cluster(self) -> Any:
+        from distributed import LocalCluster
+
+        if self.cluster is None:
+            return LocalCluster(
+                n_workers=self.jobs,
+                threads_per_worker=1,
+                dashboard_address=None,
+                silence_logs=logging.ERROR,
+            )
+        job_class = getattr(getattr(self.cluster, "func", None), "job_cls", None)
+        if job_class and not shutil.which(job_class.submit_command.split()[0]):
+            raise OSError(f"{job_class.submit_command} is not installed here")
+        cluster = self.cluster()
+        # Adaptive, so that workers which reach their walltime are replaced.
+        cluster.adapt(minimum=self.jobs, maximum=self.jobs)
+        return cluster
+
+    def run(self, tasks: Iterable[tuple[Tag, Task]]) -> Iterator[tuple[Tag, Any]]:
+        running: dict[Future[Any], Tag] = {}
+        modules = users_modules()
+        for tag, task in tasks:
+            message = _with_code_of(modules, task)
+            executor = self._client.get_executor(pure=False)
+            running[executor.submit(_run, message, installation_fingerprint())] = tag
+            while len(running) >= _TASKS_PER_THREAD * max(1, self._threads()):
+                yield from _finished(running)
+        while running:
+            yield from _finished(running)
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _threads(self) -> int:
+        """Workers come and go, so the count is renewed now and then."""
+        if time.monotonic() > self._counted_at + _SECONDS_BETWEEN_COUNTS:
+            self._thread_count = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return self._thread_count
+
+
+def _finished(running: dict[Future[Any], Tag]) -> Iterator[tuple[Tag, Any]]:
+    from distributed import KilledWorker
+
+    for future in wait(running, return_when=FIRST_COMPLETED).done:
+        tag = running.pop(future)
+        try:
+            result = future.result()
+        except KilledWorker:
+            raise UserError(
+                f"Dask workers keep dying on one {tag}; give them more memory or walltime, or "
+                "set time_limit= to give a model's crashes a status"
+            ) from None
+        except (CancelledError, ImportError) as error:
+            raise UserError(
+                f"Dask failed ({describe(error)}); check that the scheduler runs and that its "
+                "workers have this environment, then repeat the command"
+            ) from None
+        yield tag, result
+
+
+def _with_code_of(modules: list[ModuleType], task: Task) -> bytes:
+    """The user's own files travel with the task, since workers may not see them."""
+    with ExitStack() as registered:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(task)
+        except (TypeError, pickle.PicklingError) as error:
+            raise UserError(
+                f"your code cannot be sent to Dask ({describe(error)}); install it as a package "
+                "in the workers' environment"
+            ) from None
+
+
+def _run(message: bytes, fingerprint: str) -> Any:
+    if fingerprint != installation_fingerprint():
+        raise UserError(
+            "a Dask worker has other versions of surrobench or its libraries; start the workers "
+            "from this environment, and again after any change to it"
+        )
+    with _ONE_AT_A_TIME:
+        task = pickle.loads(message)
+        with threadpool_limits(1):
+            return task()
