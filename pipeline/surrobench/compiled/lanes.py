@@ -5,6 +5,7 @@ to repay a call into BLAS. `Lanes` supports + - * / with other lanes and with fl
 it to whatever vector registers the processor has.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -29,10 +30,10 @@ _MANTISSA_BITS = 52
 def padded_zeros(*shape: int) -> Floats:
     """Zeros whose rows are rounded up to whole lanes and start on a cache line."""
     shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
-    size = math.prod(shape)
-    buffer = np.zeros(size + WIDTH)
-    start = -buffer.ctypes.data // 8 % WIDTH
-    return buffer[start : start + size].reshape(shape)
+    buffer = np.zeros(math.prod(shape) + WIDTH)
+    # Several times as fast as `buffer.ctypes.data`, which would dominate a small fit.
+    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+    return np.ndarray(shape, np.float64, buffer, -address % (8 * WIDTH))
 
 
 def padded(values: Floats) -> Floats:
