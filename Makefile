@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c '$(SUPPORTED)' 2>/dev/null && echo $$python && break; done)
 BIN = .venv/bin
 
-.PHONY: repro test lint
+.PHONY: repro test lint benchmark
 
 repro: .venv/with-pipeline
 	@test -e .git || $(BIN)/dvc config --local core.no_scm true
@@ -16,6 +16,10 @@ lint: .venv/with-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+benchmark: .venv/with-pipeline
+	$(BIN)/python benchmarks/models.py
+	$(BIN)/python benchmarks/stages.py
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 to 3.13 is needed: make PYTHON=/path/to/python"; exit 1; }

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -82,3 +84,19 @@ def commit_all(folder):
 
 def expected_matlab_runs():
     return json.loads((REFERENCE / "matlab_runs" / "expected.json").read_text())["runs"]
+
+
+def follow_page(name, folder, **options):
+    """Do what a page of the manual says: write its files, and run its commands and its Python."""
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    printed = ""
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        if file := re.match(r"# (\S+\.(?:py|yaml))\n", code):
+            (folder / file[1]).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            printed += run_command("-c", code, cwd=folder, command=[sys.executable]).stdout
+        elif language == "sh":
+            for line in code.splitlines():
+                printed += run_command(*shlex.split(line)[1:], cwd=folder, **options).stdout
+    return printed

@@ -15,6 +15,9 @@ _COMMANDS = {
     "record": "run the optimizer and store every generation",
     "replay": "fit each model on the stored generations",
     "analyze": "score the predictions and write the report",
+    "import": "add your own runs to the dataset; see `surrobench import --help`",
+    "export": "write the runs in COCO's format",
+    "check": "try a model on small and hard cases, and say what is wrong with it",
     "cache": "show the finished shards; `cache prune` deletes the unused ones",
     "settings": "write the settings that DVC's stages depend on",
 }
@@ -62,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _dispatch(options: argparse.Namespace) -> None:
-    from surrobench.commands import cache, stages
+    from surrobench.commands import cache, check, export, stages
     from surrobench.config.params import overrides_in
     from surrobench.config.request import Request
 
@@ -77,6 +80,10 @@ def _dispatch(options: argparse.Namespace) -> None:
         cache.prune(request.out, options.days)
     elif options.command == "cache":
         cache.show(request.out)
+    elif options.command == "export":
+        export.export(request.out)
+    elif options.command == "check":
+        check.check(request)
     elif options.command == "analyze":
         stages.analyze(request, only_its_models=bool(options.params))
     else:
@@ -84,9 +91,14 @@ def _dispatch(options: argparse.Namespace) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        _dispatch(_parser().parse_intermixed_args(arguments or ["--help"]))
+        if arguments[:1] == ["import"]:
+            from surrobench.commands import importing
+
+            importing.main(arguments[1:])
+        else:
+            _dispatch(_parser().parse_intermixed_args(arguments or ["--help"]))
     except UserError as error:
         return _fail(" ".join(str(error).splitlines()), 2)
     except BrokenPipeError:

@@ -43,4 +43,8 @@ def load_scores(out: Path | str = "data") -> pd.DataFrame:
                 f"{path} belongs to a dataset that has since changed; "
                 "run `surrobench replay` and `surrobench analyze` again"
             )
-        return file.read().to_pandas().astype({"function": "Int64", "instance": "Int64"})
+        return as_frame(file.read())
+
+
+def as_frame(scores: pa.Table) -> pd.DataFrame:
+    return scores.to_pandas().astype({"function": "Int64", "instance": "Int64"})

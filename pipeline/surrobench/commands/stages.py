@@ -7,7 +7,7 @@ from functools import partial
 
 from surrobench.config.request import Request
 from surrobench.dataset.files import replacing_file
-from surrobench.dataset.predictions import list_predictions
+from surrobench.dataset.predictions import stored_generations_per_run
 from surrobench.dataset.store import Dataset, require_dataset
 from surrobench.dataset.update import writing_to
 from surrobench.errors import UserError
@@ -17,6 +17,7 @@ from surrobench.execution.fingerprint import key_of
 from surrobench.execution.progress import say
 from surrobench.execution.runner import Runner
 from surrobench.record import stage as record_stage
+from surrobench.record.problems import Objective
 from surrobench.record.recording import RunPlan
 from surrobench.replay import stage as replay_stage
 from surrobench.replay.shards import Entrant
@@ -25,7 +26,7 @@ _RECORDED = ("study.functions", "study.dimensions", "study.instances", "optimize
 
 
 def record(request: Request) -> None:
-    _ = request.plans
+    _warn_of_ground_truth(request.plans)
     if request.gives("model", "kernel"):
         request.entrants()
         say("note: model= and kernel= choose what is replayed; optimizer.kernel= drives the runs")
@@ -42,7 +43,9 @@ def replay(request: Request) -> None:
     with _runner(request) as runner:
         dataset = Dataset(request.out)
         entrants = request.entrants({row["seed"] for row in dataset.rows.values()})
-        count = _generations_per_run(request, dataset)
+        count = request.generations_per_run
+        if not request.gives("study", "study.generations_per_run"):
+            count = stored_generations_per_run(dataset, default=count)
         _fail_on(_replay(request, dataset, entrants, count, runner))
 
 
@@ -61,6 +64,7 @@ def analyze(request: Request, only_its_models: bool = False) -> None:
 
 def run(request: Request) -> None:
     plans, entrants, settings = request.plans, request.entrants(), request.analysis()
+    _warn_of_ground_truth(plans)
     _announce(plans, entrants, request.generations_per_run)
     with _runner(request) as runner:
         _record(request, runner)
@@ -120,19 +124,18 @@ def _replay(
     return replay_stage.replay(dataset, entrants, count, runner)
 
 
+def _warn_of_ground_truth(plans: Sequence[RunPlan]) -> None:
+    if any(isinstance(plan.problem, Objective) and plan.optimizer.model for plan in plans):
+        say(
+            "note: to get ground truth, recording calls the objective on every sampled point, "
+            "which is many times the budget; optimizer=cmaes makes no extra calls"
+        )
+
+
 def _announce(plans: Sequence[RunPlan], entrants: Sequence[Entrant], count: int | None) -> None:
     generations = sum(count or plan.budget for plan in plans)
     fits = generations * len(entrants)
     say(f"study: {len(plans):,} runs and {len(entrants)} models, up to about {fits:,} fits")
-
-
-def _generations_per_run(request: Request, dataset: Dataset) -> int | None:
-    """Unless told otherwise, a new model meets the same generations as the stored ones."""
-    if not request.gives("study", "study.generations_per_run"):
-        for file in list_predictions(request.out):
-            if file.dataset == dataset.fingerprint:
-                return file.generations_per_run
-    return request.generations_per_run
 
 
 def _labels(entrants: Sequence[Entrant]) -> list[str]:

@@ -32,7 +32,7 @@ def padded_zeros(*shape: int) -> Floats:
     shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
     buffer = np.zeros(math.prod(shape) + WIDTH)
     # Several times as fast as `buffer.ctypes.data`, which would dominate a small fit.
-    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))
     return np.ndarray(shape, np.float64, buffer, -address % (8 * WIDTH))
 
 

@@ -1,6 +1,7 @@
 """From optimizer files and overrides to `Optimizer`s."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from surrobench.config.composer import Composer, key_of, plain, value_of
@@ -46,6 +47,18 @@ def build_optimizer(composer: Composer, overrides: Sequence[str]) -> Optimizer:
         settings=settings | {"model": model and model.settings},
         **{key: settings[key] for key in _LOOP_KEYS if key in settings},
     )
+
+
+@lru_cache(maxsize=32)
+def named_optimizer(entry: str) -> Optimizer:
+    """From a name that overrides may follow: "dts restarts=bipop"."""
+    if not isinstance(entry, str) or not entry:
+        raise UserError(f'optimizer must be a name such as "dts", not {entry!r}')
+    (overrides,) = entries("optimizer", [entry])
+    for override in overrides:
+        if not is_about_optimizers(override):
+            raise UserError(f"{override} is no setting of an optimizer; write optimizer.KEY=VALUE")
+    return build_optimizer(Composer(), overrides)
 
 
 def _driving_model(composer: Composer, optimizer: str, config: Any) -> Model | None:

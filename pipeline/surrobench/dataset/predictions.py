@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from surrobench.dataset.files import file_stem, metadata_of, open_parquet, parquet_writer
 from surrobench.dataset.schemas import VECTOR
-from surrobench.dataset.store import parquet_files
+from surrobench.dataset.store import Dataset, parquet_files
 
 OK = "ok"
 TOO_FEW_POINTS = "too_few_points"
@@ -63,6 +63,12 @@ def open_predictions(path: Path) -> PredictionFile:
 
 def list_predictions(out: Path) -> list[PredictionFile]:
     return [open_predictions(path) for path in parquet_files(out / "predictions")]
+
+
+def stored_generations_per_run(dataset: Dataset, default: int | None) -> int | None:
+    """What a new model must be replayed with to meet the same generations as the stored ones."""
+    files = list_predictions(dataset.folder.parent)
+    return next((f.generations_per_run for f in files if f.dataset == dataset.fingerprint), default)
 
 
 def write_predictions(

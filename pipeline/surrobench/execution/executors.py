@@ -29,7 +29,7 @@ def available_cores() -> int:
 
 
 class InProcess:
-    """For a process that is a worker itself."""
+    """For objects from a notebook, and for a process that is a worker itself."""
 
     def run(self, tasks: Iterable[tuple[Tag, Task]]) -> Iterator[tuple[Tag, Any]]:
         with threadpool_limits(1):

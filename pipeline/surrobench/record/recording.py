@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from surrobench.dataset.run import NOT_EVALUATED, OUTSIDE, Run, RunInfo
+from surrobench.arrays import Floats
+from surrobench.dataset.run import OUTSIDE, Run, RunInfo
 from surrobench.errors import check_integer, check_number
 from surrobench.optimizers.search import Optimizer, Search, Start
 from surrobench.record.problems import Bbob, Problem
@@ -48,54 +50,76 @@ class RunPlan:
         }
 
 
+class Recording:
+    """A run in progress. Whatever stops it, `as_run` has its finished generations."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self.plan, f_opt = plan, plan.problem.f_opt
+        target = -math.inf if f_opt is None else f_opt + plan.precision
+        self.search = Search(plan.optimizer, plan.start, plan.budget, seed_for(plan.run_id), target)
+        self.stop_reason = "interrupted"
+        self._true_values: list[Floats] = []
+
+    def finish(self, advance: Callable[[int], object] = int) -> None:
+        """`advance` is told the size of each batch of the optimizer's evaluations."""
+        steps = self.search.steps()
+        try:
+            points = next(steps)
+            while True:
+                values = self.plan.problem(points)
+                advance(len(points))
+                points = steps.send(values)
+                self._add_ground_truth()
+        except StopIteration as end:
+            self._add_ground_truth()
+            self.stop_reason = end.value
+
+    def _add_ground_truth(self) -> None:
+        for generation in self.search.generations[len(self._true_values) :]:
+            known, values = generation.is_evaluated, np.empty(len(generation.x))
+            values[known] = generation.true_values
+            values[~known] = self.plan.problem(generation.x[~known])
+            self._true_values.append(values)
+
+    def as_run(self) -> Run:
+        generations = self.search.generations[: len(self._true_values)]
+        archive, dimension = self.search.archive, self.plan.problem.dimension
+        inside = np.concatenate([np.empty(0, np.int64), *(g.evaluation for g in generations)])
+        outside = np.setdiff1d(np.arange(1, archive.size + 1), inside)
+        numbers = np.repeat(np.arange(len(generations)), [len(g.x) for g in generations])
+        return Run(
+            info=self._info(),
+            restart=np.array([g.restart for g in generations], dtype=np.int64),
+            sigma=np.array([g.state.sigma for g in generations], dtype=float),
+            mean=np.reshape([g.state.mean for g in generations], (-1, dimension)),
+            C=np.reshape([g.state.C for g in generations], (-1, dimension, dimension)),
+            mu=np.array([g.mu for g in generations], dtype=np.int64),
+            archive_size=np.array([g.archive_size for g in generations], dtype=np.int64),
+            generation=np.concatenate([numbers, np.full(len(outside), OUTSIDE)]),
+            x=np.concatenate([*(g.x for g in generations), archive.x[outside - 1]]),
+            f_true=np.concatenate([*self._true_values, archive.y[outside - 1]]),
+            f_told=np.concatenate([*(g.told for g in generations), archive.y[outside - 1]]),
+            evaluation=np.concatenate([inside, outside]),
+        )
+
+    def _info(self) -> RunInfo:
+        plan, problem = self.plan, self.plan.problem
+        return RunInfo(
+            run_id=plan.run_id,
+            optimizer=plan.optimizer.label,
+            problem=problem.name,
+            dimension=problem.dimension,
+            function=problem.function,
+            instance=problem.instance,
+            seed=plan.seed,
+            f_opt=problem.f_opt,
+            stop_reason=self.stop_reason,
+            settings=json.dumps(plan.settings),
+            versions=json.dumps(library_versions()),
+        )
+
+
 def record_run(plan: RunPlan) -> Run:
-    problem = plan.problem
-    target = -math.inf if problem.f_opt is None else problem.f_opt + plan.precision
-    search = Search(plan.optimizer, plan.start, plan.budget, seed_for(plan.run_id), target)
-    steps = search.steps()
-    try:
-        points = next(steps)
-        while True:
-            points = steps.send(problem(points))
-    except StopIteration as end:
-        stop_reason = end.value
-    info = RunInfo(
-        run_id=plan.run_id,
-        optimizer=plan.optimizer.label,
-        problem=problem.name,
-        dimension=problem.dimension,
-        function=problem.function,
-        instance=problem.instance,
-        seed=plan.seed,
-        f_opt=problem.f_opt,
-        stop_reason=stop_reason,
-        settings=json.dumps(plan.settings),
-        versions=json.dumps(library_versions()),
-    )
-    return _as_run(info, search, problem)
-
-
-def _as_run(info: RunInfo, search: Search, problem: Problem) -> Run:
-    generations, archive, dimension = search.generations, search.archive, info.dimension
-    inside = np.concatenate([np.empty(0, np.int64), *(g.evaluation for g in generations)])
-    outside = np.setdiff1d(np.arange(1, archive.size + 1), inside)
-    evaluation = np.concatenate([inside, outside])
-    x = np.concatenate([*(g.x for g in generations), archive.x[outside - 1]])
-    unknown = evaluation == NOT_EVALUATED
-    f_true = archive.y[evaluation - 1]
-    f_true[unknown] = problem(x[unknown])
-    numbers = np.repeat(np.arange(len(generations)), [len(g.x) for g in generations])
-    return Run(
-        info=info,
-        restart=np.array([g.restart for g in generations], dtype=np.int64),
-        sigma=np.array([g.state.sigma for g in generations], dtype=float),
-        mean=np.reshape([g.state.mean for g in generations], (-1, dimension)),
-        C=np.reshape([g.state.C for g in generations], (-1, dimension, dimension)),
-        mu=np.array([g.mu for g in generations], dtype=np.int64),
-        archive_size=np.array([g.archive_size for g in generations], dtype=np.int64),
-        generation=np.concatenate([numbers, np.full(len(outside), OUTSIDE)]),
-        x=x,
-        f_true=f_true,
-        f_told=np.concatenate([*(g.told for g in generations), archive.y[outside - 1]]),
-        evaluation=evaluation,
-    )
+    recording = Recording(plan)
+    recording.finish()
+    return recording.as_run()

@@ -3,6 +3,7 @@
 import random
 import sys
 import time
+import traceback
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +14,7 @@ import pyarrow as pa
 from surrobench.arrays import Floats
 from surrobench.dataset.predictions import OK, SCHEMA
 from surrobench.errors import describe
+from surrobench.execution.fingerprint import module_of
 from surrobench.execution.worker import Worker, WorkerDied
 from surrobench.replay.cases import Case, Excerpt
 from surrobench.seeds import seed_for
@@ -30,10 +32,17 @@ class Outcome:
     predicted: Floats | None = None
     predicted_std: Floats | None = None
     seconds: float | None = None
+    # The innermost line of the model's own code that raised.
+    place: str | None = None
+
+    @property
+    def explanation(self) -> str:
+        return f"{self.message} (in {self.place})" if self.place else str(self.message)
 
 
 def attempt(model: Model, case: Case, seed: int) -> Outcome:
     _seed_global_generators(seed)
+    place = None
     started = time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -47,8 +56,19 @@ def attempt(model: Model, case: Case, seed: int) -> Outcome:
     except BadPrediction as error:
         status, message = error.status, str(error)
     except (Exception, SystemExit) as error:
-        status, message = "error", describe(error)
-    return Outcome(status, message[:_MESSAGE_LENGTH], seconds=time.perf_counter() - started)
+        status, message, place = "error", describe(error), _place_of(error, model)
+    seconds = time.perf_counter() - started
+    return Outcome(status, message[:_MESSAGE_LENGTH], seconds=seconds, place=place)
+
+
+def _place_of(error: BaseException, model: Model) -> str | None:
+    modules = {module_of(target) for target in model.recipe.targets()}
+    places = [
+        f"{frame.f_code.co_filename}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__") in modules
+    ]
+    return places[-1] if places else None
 
 
 def _seed_global_generators(seed: int) -> None:
@@ -61,10 +81,11 @@ def _seed_global_generators(seed: int) -> None:
 
 def warm_up(model: Model) -> None:
     """Load what a built-in model needs, so that its first fit is not charged for that."""
-    if model.label in _warmed_up:
+    identity = repr((model.label, model.settings))
+    if identity in _warmed_up:
         return
-    _warmed_up.add(model.label)
-    if getattr(model.recipe.target, "__module__", "").startswith("surrobench."):
+    _warmed_up.add(identity)
+    if module_of(model.recipe.target).startswith("surrobench."):
         x = np.random.default_rng(0).standard_normal((12, 2))
         state = State(np.zeros(2), 1.0, np.eye(2))
         attempt(model, Case(0, x, (x**2).sum(axis=1), x, state, None), 0)
@@ -108,8 +129,8 @@ def predict_excerpt(
     rows = []
     for case in excerpt.cases(model.selection):
         outcome = fit(case, fit_seed(excerpt, case, seed))
-        place = {"model": model.label, "run_id": excerpt.run_id, "generation": case.generation}
-        rows.append(place | {"n_train": len(case.y_train)} | vars(outcome))
+        keys = {"model": model.label, "run_id": excerpt.run_id, "generation": case.generation}
+        rows.append(keys | {"n_train": len(case.y_train)} | vars(outcome))
     return pa.Table.from_pylist(rows, SCHEMA)
 
 

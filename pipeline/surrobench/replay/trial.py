@@ -45,5 +45,5 @@ def _error_on_all(entrant: Entrant, excerpts: list[Excerpt]) -> str | None:
             if outcome.status == OK:
                 return None
             if not case.skipped:
-                messages.append(outcome.message)
+                messages.append(outcome.explanation)
     return f"all {len(messages)} trial fits failed with {messages[0]}" if messages else None
