@@ -55,8 +55,10 @@ study:
     - gp_ann_se
     - gp_ann_matern52
     - gp_ann_se_quad
+    - ann
     - rf
     - ranksvm
     - ranksvm_hinge
     - linear
     - quadratic
+    - lq

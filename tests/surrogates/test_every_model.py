@@ -16,7 +16,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from surrobench.errors import UserError
 from surrobench.surrogates.forest import RandomForest
 from surrobench.surrogates.gp import KERNELS, GaussianProcess
-from surrobench.surrogates.gp_ann import GPANN
+from surrobench.surrogates.gp_ann import GPANN, NetworkAlone
 from surrobench.surrogates.least_squares import LeastSquares
 from surrobench.surrogates.ranksvm import RankSVM
 
@@ -25,6 +25,7 @@ MODELS = {
     **{f"gp_ann_{name}": partial(GPANN, name, max_steps=8, random_state=0) for name in KERNELS},
     "gp_gpytorch": partial(GaussianProcess, engine="gpytorch"),
     "gp_ann_gpytorch": partial(GPANN, engine="gpytorch", max_steps=2, random_state=0),
+    "ann": partial(NetworkAlone, max_steps=8, random_state=0),
     "rf": partial(RandomForest, 10, random_state=0),
     "ranksvm": RankSVM,
     "ranksvm_hinge": partial(RankSVM, "hinge"),
@@ -126,7 +127,7 @@ def test_making_a_model_imports_no_torch():
     script = """
 import sys
 from surrobench.surrogates.gp import GaussianProcess
-from surrobench.surrogates.gp_ann import GPANN
+from surrobench.surrogates.gp_ann import GPANN, NetworkAlone
 GaussianProcess(engine="gpytorch"), GPANN(engine="gpytorch")
 sys.exit("torch" in sys.modules)
 """

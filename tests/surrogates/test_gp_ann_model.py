@@ -9,9 +9,10 @@ from surrobench.errors import UserError
 from surrobench.surrogates.gp import ENGINES, KERNELS
 from surrobench.surrogates.gp.kernels import MEAN, N_PARAMETERS, NOISE, SIGNAL
 from surrobench.surrogates.gp_ann import GPANN
+from surrobench.surrogates.gp_ann.adam import GRADIENT
 from surrobench.surrogates.gp_ann.model import default_hidden
 from surrobench.surrogates.gp_ann.parameters import Schedule, initial_parameters, split_off
-from surrobench.surrogates.gp_ann.training import GRADIENT, prepare, train
+from surrobench.surrogates.gp_ann.training import prepare, train
 from surrobench.surrogates.gpytorch_engine.exact_gp import exact_arithmetic
 from surrobench.surrogates.gpytorch_engine.gp_ann import build_model
 

@@ -28,6 +28,24 @@ def default_hidden(dimension: int) -> int:
     return 4 if dimension < 10 else max(5, math.ceil(math.sqrt(dimension)))
 
 
+def check_training(
+    hidden: int | None,
+    learning_rate: float,
+    max_steps: int,
+    patience: int,
+    validation_share: float,
+    random_state: int | None,
+) -> None:
+    if hidden is not None:
+        check_integer("hidden", hidden, 1)
+    check_positive("learning_rate", learning_rate)
+    check_integer("max_steps", max_steps, 1)
+    check_integer("patience", patience, 1)
+    check_number("validation_share", validation_share, 0, 0.9)
+    if random_state is not None:
+        check_integer("random_state", random_state, 0)
+
+
 class GPANN:
     """A GP on the outputs of a network d → hidden → hidden, the two trained together by Adam.
 
@@ -50,19 +68,12 @@ class GPANN:
         random_state: int | None = None,
     ) -> None:
         check_kernel_and_engine(kernel, engine)
-        if hidden is not None:
-            check_integer("hidden", hidden, 1)
+        check_training(hidden, learning_rate, max_steps, patience, validation_share, random_state)
         check_choice("last_layer", last_layer, LAST_LAYERS)
-        check_positive("learning_rate", learning_rate)
-        check_integer("max_steps", max_steps, 1)
-        check_integer("patience", patience, 1)
-        check_number("validation_share", validation_share, 0, 0.9)
         check_number("initial_noise", initial_noise, NOISE_FLOOR)
         check_positive("initial_noise", initial_noise)
         if network is not None and not callable(network):
             raise UserError(f"network must be a torch module or make one, not {network!r}")
-        if random_state is not None:
-            check_integer("random_state", random_state, 0)
         self.kernel, self.engine, self.network = kernel, engine, network
         self.hidden, self.last_layer, self.initial_noise = hidden, last_layer, initial_noise
         self.learning_rate, self.max_steps, self.patience = learning_rate, max_steps, patience

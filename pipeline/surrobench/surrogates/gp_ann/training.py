@@ -6,12 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.compiled.jit import compiled, helper, inlined
-from surrobench.compiled.lanes import WIDTH, load, padded, padded_zeros, sqrt, store
+from surrobench.compiled.jit import compiled, inlined
+from surrobench.compiled.lanes import padded, padded_zeros
 from surrobench.surrogates.gp.kernels import N_PARAMETERS, Kernel
 from surrobench.surrogates.gp.likelihood import Workspace, workspace
 from surrobench.surrogates.gp.posterior import Posterior
 from surrobench.surrogates.gp_ann import dense, low_rank
+from surrobench.surrogates.gp_ann.adam import (
+    BEST,
+    CURRENT,
+    GRADIENT,
+    adam_step,
+    keep_as_best,
+    new_state,
+    squared_error,
+)
 from surrobench.surrogates.gp_ann.network import (
     BY_FEATURES,
     FEATURES,
@@ -22,11 +31,6 @@ from surrobench.surrogates.gp_ann.network import (
     network_for,
 )
 from surrobench.surrogates.gp_ann.parameters import Schedule, Split, constrain, unconstrain_gradient
-
-# The defaults of torch.optim.Adam.
-BETA_1, BETA_2, EPSILON = 0.9, 0.999, 1e-8
-# Layers of `Training.state`, each shaped like the parameters. GRADIENT is that of −ln p(y).
-CURRENT, GRADIENT, FIRST_MOMENT, SECOND_MOMENT, BEST = range(5)
 
 
 class Training(NamedTuple):
@@ -43,14 +47,12 @@ class Training(NamedTuple):
 def prepare(kernel: Kernel, ends_in_sigmoid: bool, parameters: Floats, data: Split) -> Training:
     inputs = padded(np.hstack([padded(data.x.T), data.validation_x.T]))
     hidden = len(parameters) // 2
-    state = padded_zeros(BEST + 1, *parameters.shape)
-    state[CURRENT] = parameters
     return Training(
         kernel,
         network_for(inputs, hidden, ends_in_sigmoid),
         workspace(data.y),
         low_rank.basis_for(kernel, hidden, len(data.y), inputs.shape[1]),
-        state,
+        new_state(parameters),
         np.zeros(N_PARAMETERS),
         data.validation_y,
         padded_zeros(len(data.validation_y)),
@@ -94,37 +96,6 @@ def _evaluate(training: Training) -> float:
     return loss
 
 
-@helper
-def _squared_error(true: Floats, predicted: Floats) -> float:
-    error = 0.0
-    for i in range(len(true)):
-        error += (true[i] - predicted[i]) * (true[i] - predicted[i])
-    return error
-
-
-@helper
-def _keep_as_best(state: Floats) -> None:
-    for i in range(state.shape[1]):
-        for j in range(0, state.shape[2], WIDTH):
-            store(state, (BEST, i, j), load(state, (CURRENT, i, j)))
-
-
-@helper
-def _adam_step(state: Floats, n: int, learning_rate: float, step: float) -> None:
-    """On the loss −ln p(y) / n, as GPyTorch defines it."""
-    rate = learning_rate / (1 - BETA_1**step)
-    correction = 1 / math.sqrt(1 - BETA_2**step)
-    for i in range(state.shape[1]):
-        for j in range(0, state.shape[2], WIDTH):
-            slope = load(state, (GRADIENT, i, j)) * (1 / n)
-            first = BETA_1 * load(state, (FIRST_MOMENT, i, j)) + (1 - BETA_1) * slope
-            second = BETA_2 * load(state, (SECOND_MOMENT, i, j)) + (1 - BETA_2) * slope * slope
-            move = rate * first / (sqrt(second) * correction + EPSILON)
-            store(state, (FIRST_MOMENT, i, j), first)
-            store(state, (SECOND_MOMENT, i, j), second)
-            store(state, (CURRENT, i, j), load(state, (CURRENT, i, j)) - move)
-
-
 @compiled
 def train(training: Training, schedule: Schedule) -> tuple[int, int, float]:
     """Return the steps taken, the best step (0 if none was usable) and the last −ln p(y).
@@ -137,13 +108,13 @@ def train(training: Training, schedule: Schedule) -> tuple[int, int, float]:
         loss = _evaluate(training)
         if not math.isfinite(loss):
             break
-        error = _squared_error(training.validation_y, training.predictions)
+        error = squared_error(training.validation_y, training.predictions)
         if step and (error < best_error or len(training.validation_y) == 0):
             best_step, best_error = step, error
-            _keep_as_best(training.state)
+            keep_as_best(training.state)
         if step == schedule.max_steps or step - best_step >= schedule.patience:
             break
         step += 1
-        _adam_step(training.state, training.work.n, schedule.learning_rate, float(step))
+        adam_step(training.state, training.work.n, schedule.learning_rate, float(step))
     constrain(training.kernel, training.state[BEST, -1], training.theta)
     return step, best_step, loss
