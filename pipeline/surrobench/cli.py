@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _dispatch(options: argparse.Namespace) -> None:
-    from surrobench.commands import cache, check, export, stages
+    from surrobench.commands import cache, check, stages
     from surrobench.config.params import overrides_in
     from surrobench.config.request import Request
 
@@ -81,7 +81,9 @@ def _dispatch(options: argparse.Namespace) -> None:
     elif options.command == "cache":
         cache.show(request.out)
     elif options.command == "export":
-        export.export(request.out)
+        from surrobench.commands.export import export
+
+        export(request.out)
     elif options.command == "check":
         check.check(request)
     elif options.command == "analyze":
