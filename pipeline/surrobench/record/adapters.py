@@ -1,0 +1,112 @@
+"""What the recorder reads from pycma and from the `cmaes` package. It changes nothing in them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from surrobench.arrays import Floats
+from surrobench.errors import UserError
+from surrobench.surrogates.state import State
+
+_ALTERNATIVE = "log generation, coordinates and value to a CSV file, and use `surrobench import`"
+
+
+class Pycma:
+    """Points are taken as pycma sampled them, before bounds and transformations."""
+
+    library = "cma"
+
+    def __init__(self, es: Any) -> None:
+        self.es, self.dimension = es, int(es.N)
+        if len(es.opts["integer_variables"]):
+            raise UserError(
+                f"rounded integer_variables have no normal distribution; {_ALTERNATIVE}"
+            )
+        self._sampler_root()
+
+    @property
+    def generation(self) -> int:
+        return int(self.es.countiter)
+
+    @property
+    def mu(self) -> int:
+        return int(self.es.sp.weights.mu)
+
+    def state(self) -> State:
+        scaling = np.broadcast_to(self.es.sigma_vec.scaling, self.dimension)
+        root = self._basis() @ (scaling[:, None] * self._sampler_root())
+        return State(self._basis() @ self.es.mean, float(self.es.sigma), root @ root.T)
+
+    def told(
+        self, solutions: Sequence[Any], function_values: Sequence[Any], *_: Any, **__: Any
+    ) -> tuple[Floats, Floats]:
+        """From the arguments of `tell`."""
+        inverse, sent = self.es.boundary_handler.inverse, self.es.sent_solutions
+        # As `tell` does: look each point up, and invert the transformations if it was not asked.
+        x = [self.es.gp.geno(np.array(p, dtype=float), inverse, archive=sent) for p in solutions]
+        return np.array(x) @ self._basis().T, _floats(function_values)
+
+    def as_evaluated(self, x: Floats) -> Floats:
+        """What the objective gets for a recorded point."""
+        sampled = np.linalg.solve(self._basis(), x)
+        return np.array(self.es.gp.pheno(sampled, into_bounds=self.es.boundary_handler.repair))
+
+    def _basis(self) -> Floats:
+        """`conditioncov_alleviate` changes coordinates in mid-run; this changes them back."""
+        return np.asarray(getattr(self.es.gp, "_tf_matrix", np.eye(self.dimension)))
+
+    def _sampler_root(self) -> Floats:
+        sampler = self.es.sm
+        kind = type(sampler).__name__
+        if kind == "GaussFullSampler":
+            # Not its C: pycma samples from the last eigendecomposition, which can lag behind.
+            return np.asarray(sampler.B * sampler.D)
+        if kind == "GaussStandardConstant":
+            return np.eye(self.dimension)
+        raise UserError(f"the state of pycma's {kind} cannot be recorded; {_ALTERNATIVE}")
+
+
+class Cmaes:
+    """`CMA` and `SepCMA`, which offer their state under private names only."""
+
+    library = "cmaes"
+
+    def __init__(self, es: Any) -> None:
+        self.es, self.dimension = es, int(es.dim)
+
+    @property
+    def generation(self) -> int:
+        return int(self.es.generation)
+
+    @property
+    def mu(self) -> int:
+        return int(self.es._mu)
+
+    def state(self) -> State:
+        matrix = np.diag(self.es._C) if self.es._C.ndim == 1 else np.array(self.es._C)
+        return State(np.array(self.es._mean, dtype=float), float(self.es._sigma), matrix)
+
+    def told(self, solutions: Sequence[tuple[Any, Any]]) -> tuple[Floats, Floats]:
+        x = np.array([point for point, _ in solutions], dtype=float)
+        return x, _floats([value for _, value in solutions])
+
+    def as_evaluated(self, x: Floats) -> Floats:
+        return x
+
+
+def adapter_for(es: Any) -> Pycma | Cmaes:
+    classes = {(kind.__module__.split(".")[0], kind.__name__) for kind in type(es).__mro__}
+    if ("cma", "CMAEvolutionStrategy") in classes:
+        return Pycma(es)
+    if classes & {("cmaes", "CMA"), ("cmaes", "SepCMA")}:
+        return Cmaes(es)
+    raise UserError(
+        "Recorder takes a cma.CMAEvolutionStrategy, a cmaes.CMA or a cmaes.SepCMA, not a "
+        f"{type(es).__name__}; otherwise {_ALTERNATIVE}"
+    )
+
+
+def _floats(values: Sequence[Any]) -> Floats:
+    """None, for a failure, becomes NaN."""
+    return np.array([np.asarray(value, dtype=float).item() for value in values])

@@ -1,0 +1,1 @@
+"""Runs made elsewhere become part of a dataset."""
