@@ -25,7 +25,8 @@ def header(name: str, optimizer: str, dimension: int, versions: dict[str, str | 
 
 
 def block(restart: int, mu: int, state: State, x: Floats, values: Floats) -> bytes:
-    parts = [[restart, mu, len(x), state.sigma], state.mean, state.C.ravel(), x.ravel(), values]
+    head = np.array([restart, mu, len(x), state.sigma])
+    parts = [head, state.mean, state.C.ravel(), x.ravel(), values]
     return np.concatenate(parts).astype("<f8").tobytes()
 
 

@@ -1,6 +1,7 @@
 """Cells become numbers, with one decimal mark for the whole file."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,9 @@ from surrobench.record.importers.table import Table
 
 _MISSING = {"", "-", "na", "n/a", "<na>", "null", "none", "missing", "fail", "failed", "error"}
 _MISSING |= {"#n/a", "#num!", "#value!", "#div/0!", "-nan(ind)", "nan(ind)", "1.#qnan", "-1.#ind"}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "\xa0": " ", "\u202f": " "})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'"})
+# Made plain, 10³ would be read as 103.
+_SUPERSCRIPTS = set("⁰¹²³⁴⁵⁶⁷⁸⁹")
 _OTHER = {".": ",", ",": "."}
 # 1.234 and 1,234 are a little over one, or over a thousand.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -21,6 +24,13 @@ _GROUPED = {
     for mark, other in _OTHER.items()
 }
 _REMEDY = "add decimal=point or decimal=comma"
+
+
+def _plain(cell: str) -> str:
+    """With typographic signs and full-width digits as ASCII."""
+    if cell.isascii() or not _SUPERSCRIPTS.isdisjoint(cell):
+        return cell
+    return unicodedata.normalize("NFKC", cell).translate(_SIGNS)
 
 
 class Numbers:
@@ -70,7 +80,7 @@ class Numbers:
                 return np.nan if cell is None else float(cell)
             return self._parse(cell)
         except (ValueError, TypeError):
-            if isinstance(cell, str) and _EITHER.fullmatch(cell.translate(_SIGNS)):
+            if isinstance(cell, str) and _EITHER.fullmatch(_plain(cell)):
                 cause = f"has another decimal mark than the rest, or groups thousands; {_REMEDY}"
             else:
                 cause = f"is not a number with the decimal mark {self._mark!r}; {remedy}"
@@ -80,7 +90,7 @@ class Numbers:
     def _parse(self, cell: str) -> float:
         if cell.lower() in self._missing:
             return np.nan
-        text = cell if cell.isascii() else cell.translate(_SIGNS)
+        text = _plain(cell)
         other = _OTHER[self._mark]
         if other in text or " " in text or "'" in text:
             text = text.strip().removeprefix("'")
@@ -109,6 +119,6 @@ class Numbers:
     def _marked_cells(self, witnesses: list[int]) -> Iterator[tuple[int, str]]:
         for index in witnesses:
             for row, cell in enumerate(self._table.columns[index]):
-                text = cell.translate(_SIGNS) if isinstance(cell, str) else ""
+                text = _plain(cell) if isinstance(cell, str) else ""
                 if re.fullmatch(r"[\d+\-eED' ]*[.,][\d+\-eED.,]*", text):
                     yield row, text

@@ -16,7 +16,8 @@ from surrobench.surrogates.state import State
 
 # No adaptation widens a population this much within three generations.
 _RESTART_JUMP = 8.0
-_CORRECTION = 0.25
+# How fast populations correct the shape. At half of it, a wrong shape lingers in some runs.
+_CORRECTION = 0.5
 
 
 def find_restarts(populations: Sequence[Floats]) -> Ints:

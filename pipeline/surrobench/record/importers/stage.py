@@ -69,7 +69,7 @@ def _read_all(
         if not path.exists():
             raise UserError(f"{path} does not exist; check the path")
     files = [file for path in paths for file in (files_in(path, out) if path.is_dir() else [path])]
-    named, said = set(paths), set()
+    named, said = set(paths), set[str]()
 
     def note(message: str) -> None:
         # The logs of a folder tend to have the same columns.

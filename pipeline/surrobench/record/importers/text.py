@@ -46,6 +46,9 @@ def read_text(path: Path, options: Options) -> Table:
             )
         numbers.append(number)
         rows.append(cells)
+    # A row of units under the header has no number in it.
+    if rows and not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in rows[0]):
+        del numbers[0], rows[0]
     columns = [[row[index] for row in rows] for index in range(len(names))]
     return Table(path, names, list(columns), numbers, start + 1, delimiter)
 
@@ -151,4 +154,4 @@ def _names(cells: list[str]) -> list[str]:
 
 
 def _is_comment(cells: list[str], width: int) -> bool:
-    return cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) != width)
+    return cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and len(cells) != width)
