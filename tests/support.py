@@ -7,9 +7,11 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 from surrobench.config.request import Request
@@ -100,3 +102,17 @@ def follow_page(name, folder, **options):
             for line in code.splitlines():
                 printed += run_command(*shlex.split(line)[1:], cwd=folder, **options).stdout
     return printed
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from surrobench.api.minimizing import AskTell as AskTell
     from surrobench.api.minimizing import minimize as minimize
     from surrobench.api.objective import record_objective as record_objective
+    from surrobench.api.plotting import plot_generation as plot_generation
     from surrobench.api.scoring import iter_generations as iter_generations
     from surrobench.api.scoring import score as score
     from surrobench.dataset.frames import load_dataset as load_dataset
@@ -29,6 +30,7 @@ _HOMES = {
     "load_dataset": "dataset.frames",
     "load_scores": "analysis.scores",
     "minimize": "api.minimizing",
+    "plot_generation": "api.plotting",
     "rde": "metrics",
     "rde_table": "analysis.means",
     "record_objective": "api.objective",

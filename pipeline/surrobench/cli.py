@@ -68,7 +68,10 @@ def _dispatch(options: argparse.Namespace) -> None:
     from surrobench.commands import cache, check, stages
     from surrobench.config.params import overrides_in
     from surrobench.config.request import Request
+    from surrobench.execution.worker import die_with_parent
 
+    if "DVC_STAGE" in os.environ:
+        die_with_parent(os.getppid())
     overrides = options.arguments
     if options.params:
         overrides = [*overrides_in(options.params), *overrides]

@@ -2,11 +2,9 @@
 
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import pandas as pd
-import psutil
 
 from support import COMMAND
 
@@ -32,22 +30,8 @@ def start(folder, *arguments):
     )
 
 
-def wait_until(condition, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-
-
 def waiting_processes(folder):
     return [int(path.name.split("-")[1]) for path in folder.glob("waiting-*")]
-
-
-def is_running(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def predictions_in(out):

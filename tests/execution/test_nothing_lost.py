@@ -9,14 +9,12 @@ import pytest
 from interference import (
     REPLAY,
     install_model,
-    is_running,
     predictions_in,
     start,
-    wait_until,
     waiting_processes,
 )
 
-from support import COMMAND, TINY, labels_in, run_command, scores_of
+from support import COMMAND, TINY, is_running, labels_in, run_command, scores_of, wait_until
 from surrobench import load_dataset
 from surrobench.execution.cache import Cache
 

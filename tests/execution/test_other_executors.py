@@ -12,11 +12,10 @@ from interference import (
     install_model,
     predictions_in,
     start,
-    wait_until,
     waiting_processes,
 )
 
-from support import TINY, run_command
+from support import TINY, run_command, wait_until
 from surrobench.config.request import Request
 from surrobench.dataset.store import Dataset
 

@@ -111,8 +111,10 @@ def test_score_equals_the_study_and_the_iterator(finished_study):
 
 def test_score_seeds_a_nested_estimator(finished_study):
     forest = make_pipeline(RandomForestRegressor(2))
+    np.random.seed(7)
     first, second = (score(forest, finished_study)["rde"] for _ in range(2))
     pd.testing.assert_series_equal(first, second)
+    assert np.random.random() == np.random.RandomState(7).random()
 
 
 def test_score_refuses_what_is_no_model(finished_study):

@@ -1,10 +1,23 @@
 import re
+import subprocess
 import sys
 from functools import partial
 from os import environ, pathsep
 from pathlib import Path
 
-from support import commit_all, copy_of_project, labels_in, run_command, scores_of
+import psutil
+
+from support import (
+    commit_all,
+    copy_of_project,
+    is_running,
+    labels_in,
+    run_command,
+    scores_of,
+    wait_until,
+)
+
+DVC = [sys.executable, "-m", "dvc"]
 
 
 def stages_run(result):
@@ -17,14 +30,24 @@ def test_the_life_of_a_study(tmp_path):
     params.write_text(params.read_text().replace("name: quick", "name: smoke"))
     commit_all(project)
     path = f"{Path(sys.executable).parent}{pathsep}{environ['PATH']}"
-    command = partial(
-        run_command, cwd=project, PATH=path, DVC_SITE_CACHE_DIR=str(tmp_path / "site")
-    )
-    dvc = partial(command, command=[sys.executable, "-m", "dvc"])
+    environment = {"PATH": path, "DVC_SITE_CACHE_DIR": str(tmp_path / "site")}
+    command = partial(run_command, cwd=project, **environment)
+    dvc = partial(command, command=DVC)
 
-    first = dvc("repro")
-    assert stages_run(first) == ["settings", "record", "replay", "analyze"]
-    assert "chance level" in first.stdout
+    # Killed while it replays, it leaves no process behind and goes on from there.
+    killed = subprocess.Popen(
+        [*DVC, "repro"], cwd=project, env=environ | environment, stdout=subprocess.DEVNULL
+    )
+    wait_until(lambda: len(list(data.glob("cache/*/*.zip"))) > 3)
+    children = psutil.Process(killed.pid).children(recursive=True)
+    killed.kill()
+    killed.wait()
+    wait_until(lambda: not any(map(is_running, children)))
+    resumed = dvc("repro")
+    assert stages_run(resumed)[-1] == "analyze"
+    assert "record" not in stages_run(resumed)
+    assert "90 fits to do" not in resumed.stderr
+    assert "chance level" in resumed.stdout
     assert stages_run(dvc("repro")) == []
     assert "rde.gp_se" in dvc("metrics", "show").stdout
     plots = dvc("plots", "show")

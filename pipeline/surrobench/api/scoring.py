@@ -1,7 +1,10 @@
 """Score an estimator object on a dataset, or walk through the dataset's generations."""
 
+import random
+import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -115,8 +118,13 @@ def score(
         preprocessing,
         _selection(selection),
     )
+    with _global_generators_kept():
+        return _score(model, Sharding(dataset, count), time_limit)
+
+
+def _score(model: Model, sharding: Sharding, time_limit: float | None) -> pd.DataFrame:
+    dataset, count = sharding.dataset, sharding.generations_per_run
     model.check()
-    sharding = Sharding(dataset, count)
     for error in hopeless_models(
         [Entrant(model, None, time_limit)], sharding, InProcess()
     ).values():
@@ -136,6 +144,17 @@ def _predictions(model: Model, sharding: Sharding, time_limit: float | None) -> 
                 excerpt = sharding.excerpt(run_id, generations)
                 yield predict_excerpt(model, excerpt, None, time_limit)
             bar.update()
+
+
+@contextmanager
+def _global_generators_kept() -> Iterator[None]:
+    """Every fit seeds them, which the caller's own random numbers must not feel."""
+    with ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        restore.callback(np.random.set_state, np.random.get_state())
+        if torch := sys.modules.get("torch"):
+            restore.callback(torch.set_rng_state, torch.get_rng_state())
+        yield
 
 
 def _selection(name: str) -> Selection:

@@ -1,0 +1,69 @@
+"""What the scripts on the study of Koza et al. (2021) share."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from surrobench import UserError, load_scores
+from surrobench.analysis.bootstrap import Bootstrap, Interval, bootstrap
+from surrobench.analysis.means import run_totals
+from surrobench.surrogates.gp import KERNELS
+from surrobench.surrogates.gp_ann.model import default_hidden
+
+# Mean, noise and output scale, and the kernel's own.
+_GP_PARAMETERS = {"lin": 4, "quad": 4, "rq": 5, "se": 4, "matern52": 4, "se_quad": 5}
+
+
+def family(name: str) -> list[str]:
+    return [f"{name}_{kernel}" for kernel in KERNELS]
+
+
+def paper_table(number: int) -> pd.DataFrame:
+    path = Path(__file__).with_name(f"koza2021_table{number}.csv")
+    table = pd.read_csv(path, comment="#")
+    return table.set_index([name for name in table if name not in KERNELS])
+
+
+def with_authors_skips(scores: pd.DataFrame) -> pd.DataFrame:
+    """Only GP-ANN's fits that train on more points than it has parameters, as in their code."""
+    dimension = scores["dimension"]
+    hidden = dimension.map(default_hidden)
+    kernel = scores["model"].str.replace(r"^gp_ann(_authors)?_", "", regex=True)
+    parameters = hidden * (dimension + hidden + 2) + kernel.map(_GP_PARAMETERS)
+    trained_on = scores["n_train"] - (0.1 * scores["n_train"]).round().clip(lower=1)
+    return scores[trained_on > parameters]
+
+
+def resampled(scores: pd.DataFrame) -> Bootstrap:
+    """Each function × dimension counts equally, as in the paper."""
+    return bootstrap(run_totals(scores), "cell")
+
+
+def shown(interval: Interval, sign: str = "") -> str:
+    return "{:{sign}.3f} [{:{sign}.3f}, {:{sign}.3f}]".format(*interval, sign=sign).replace(
+        "-", "−"
+    )
+
+
+def print_table(title: str, header: list[str], rows: list[list[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"## {title}\n")
+    print(*(f"| {' | '.join(map(str, line))} |" for line in lines), "", sep="\n")
+
+
+def run(title: str, needed: list[str], report: Callable[[Path, pd.DataFrame], None]) -> None:
+    """Report on the scores in the folder that the command line names."""
+    try:
+        if len(sys.argv) != 2:
+            raise UserError("name one folder: the `out` of the study")
+        out = Path(sys.argv[1])
+        scores = load_scores(out)
+        if missing := sorted(set(needed) - set(scores["model"])):
+            raise UserError(f"{out} has no scores of {', '.join(missing)}; run the study there")
+    except UserError as error:
+        sys.exit(f"error: {error}")
+    print(f"# {title}\n\nWritten by `studies/{Path(sys.argv[0]).name}`.", end=" ")
+    print("[Koza et al. (2021), reproduced](../koza-2021.md) has the method.\n")
+    report(out, scores)

@@ -1,0 +1,52 @@
+"""GP against GP-ANN against the network alone, and the best kernel of each family."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from common import family, print_table, resampled, run, shown
+from surrobench.surrogates.gp import KERNELS
+
+
+def report(out: Path, scores: pd.DataFrame) -> None:
+    result = resampled(scores)
+    print(f"Mean RDE with 95% intervals, from {result.runs} runs. Negative favours the first.\n")
+    rows = [
+        [
+            kernel,
+            shown(result.difference(f"gp_{kernel}", f"gp_ann_{kernel}"), "+"),
+            shown(result.difference(f"gp_ann_{kernel}", "ann"), "+"),
+        ]
+        for kernel in KERNELS
+    ]
+    print_table("By kernel", ["kernel", "GP − GP-ANN", "GP-ANN − network alone"], rows)
+
+    best = {
+        name: result.means[family(name)].idxmin() for name in ("gp", "gp_ann", "gp_ann_authors")
+    }
+    rows = []
+    for model in result.means.sort_values().index:
+        leader = next((x for name, x in best.items() if model in family(name)), best["gp"])
+        behind = (
+            "" if model == leader else f"{shown(result.difference(model, leader), '+')} {leader}"
+        )
+        rows.append([model, shown(result.mean(model)), behind])
+    rows.append(
+        ["chance", f"{resampled(scores.assign(rde=scores['chance'])).means.iloc[0]:.3f}", ""]
+    )
+    print_table(
+        "All models", ["model", "RDE", "behind the best of its family, or of the GPs"], rows
+    )
+
+    pairs = [(best["gp"], best["gp_ann"]), (best["gp_ann"], "ann")]
+    pairs += [(model, best["gp"]) for model in ("ranksvm_hinge", "rf")]
+    rows = []
+    for dimension, part in scores.groupby("dimension"):
+        result = resampled(part)
+        rows.append([dimension, result.runs, *(shown(result.difference(*p), "+") for p in pairs)])
+    print_table("By dimension", ["dimension", "runs", *(" − ".join(pair) for pair in pairs)], rows)
+
+
+if __name__ == "__main__":
+    models = [*family("gp"), *family("gp_ann"), *family("gp_ann_authors")]
+    run("Families and kernels", [*models, "ann", "rf", "ranksvm_hinge"], report)
