@@ -1,3 +1,4 @@
+import shlex
 import shutil
 
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 from support import TINY, labels_in, run_command, scores_of
 from surrobench import UserError, load_dataset, load_scores, rde
 from surrobench.config.request import Request
+from surrobench.dataset.history import commands_behind
 
 COLUMNS = {
     "dataset/runs": "run_id optimizer function dimension instance seed f_opt evaluations best_f",
@@ -81,6 +83,15 @@ def test_append_and_sweeps_pool_runs(cli, out):
     cli("record", "-m", *TINY, "study.functions=[1]", "optimizer.kernel=se,rq", "append=true")
     counts = load_dataset(out).runs["optimizer"].value_counts().to_dict()
     assert counts == {"dts": 2, "dts(kernel=se)": 1, "dts(kernel=rq)": 1}
+
+
+def test_the_history_holds_the_commands_behind_the_results(cli, out):
+    cli("replay", "model=quadratic")
+    first, second = commands_behind(out)
+    assert shlex.split(first) == ["surrobench", "run", *TINY, "jobs=1"]
+    assert second == "surrobench replay model=quadratic"
+    cli("record", "study=smoke")
+    assert commands_behind(out) == ["surrobench record study=smoke"]
 
 
 def test_predictions_on_other_generations_are_set_aside(cli, out):

@@ -1,6 +1,7 @@
 """`surrobench import`: add runs made elsewhere to the dataset."""
 
 import os
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -51,9 +52,13 @@ def main(arguments: Sequence[str]) -> None:
     if not paths:
         raise UserError("name a file or folder to import; see `surrobench import --help`")
 
+    from surrobench.dataset.history import note_command
     from surrobench.record.importers.stage import import_files
 
-    _report(import_files(paths, out, options), out)
+    outcome = import_files(paths, out, options)
+    if outcome.added:
+        note_command(out, shlex.join(["surrobench", "import", *arguments]))
+    _report(outcome, out)
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[Path], dict[str, str]]:

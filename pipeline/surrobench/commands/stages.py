@@ -7,8 +7,9 @@ from functools import partial
 
 from surrobench.config.request import Request
 from surrobench.dataset.files import replacing_file
+from surrobench.dataset.history import note_command
 from surrobench.dataset.predictions import stored_generations_per_run
-from surrobench.dataset.store import Dataset, require_dataset
+from surrobench.dataset.store import Dataset, require_dataset, run_file_names
 from surrobench.dataset.update import writing_to
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
@@ -31,7 +32,7 @@ def record(request: Request) -> None:
         request.entrants()
         say("note: model= and kernel= choose what is replayed; optimizer.kernel= drives the runs")
     with _runner(request) as runner:
-        _record(request, runner)
+        _record(request, runner, "record")
 
 
 def replay(request: Request) -> None:
@@ -46,7 +47,9 @@ def replay(request: Request) -> None:
         count = request.generations_per_run
         if not request.gives("study", "study.generations_per_run"):
             count = stored_generations_per_run(dataset, default=count)
-        _fail_on(_replay(request, dataset, entrants, count, runner))
+        stopped = _replay(request, dataset, entrants, count, runner)
+        note_command(request.out, request.command_line("replay"))
+    _fail_on(stopped)
 
 
 def analyze(request: Request, only_its_models: bool = False) -> None:
@@ -59,6 +62,8 @@ def analyze(request: Request, only_its_models: bool = False) -> None:
     settings = request.analysis(labels if only_its_models else None)
     require_dataset(request.out)
     with writing_to(request.out):
+        if request.gives("compare", "significance", "study", "study.weights"):
+            note_command(request.out, request.command_line("analyze"))
         print(analyze(request.out, settings))
 
 
@@ -67,7 +72,7 @@ def run(request: Request) -> None:
     _warn_of_ground_truth(plans)
     _announce(plans, entrants, request.generations_per_run)
     with _runner(request) as runner:
-        _record(request, runner)
+        _record(request, runner, "run")
         dataset = Dataset(request.out)
         stopped = _replay(request, dataset, entrants, request.generations_per_run, runner)
         if len(stopped) < len(entrants):
@@ -105,13 +110,16 @@ def _runner(request: Request) -> Iterator[Runner]:
         yield Runner(Cache(request.out), executor)
 
 
-def _record(request: Request, runner: Runner) -> None:
+def _record(request: Request, runner: Runner, command: str) -> None:
     plans, count = request.plans, len(request.jobs)
     in_job = Runner(runner.cache, InProcess())
     request.launch(
         [partial(record_stage.fill_cache, plans[n::count], in_job) for n in range(count)]
     )
     record_stage.record(request.out, plans, runner, request.append)
+    is_all_new = len(run_file_names(request.out / "dataset")) == len(plans)
+    starts_over = is_all_new and not (request.out / "predictions").exists()
+    note_command(request.out, request.command_line(command), starts_over)
 
 
 def _replay(

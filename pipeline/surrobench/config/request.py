@@ -1,5 +1,6 @@
 """A command line, or a whole sweep, as checked settings for the stages."""
 
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -27,6 +28,8 @@ class Request:
         self, overrides: Sequence[str], multirun: bool = False, config_dir: Path | None = None
     ) -> None:
         self.composer = Composer(config_dir)
+        folder = ["--config-dir", str(config_dir)] if config_dir else []
+        self._arguments = [*["-m"] * multirun, *folder, *overrides]
         # A path is taken as typed; Hydra's grammar would reject or rewrite many.
         out = value_of(overrides, "out")
         self.jobs = self.composer.jobs([o for o in overrides if key_of(o) != "out"], multirun)
@@ -39,6 +42,9 @@ class Request:
         self.generations_per_run = self.shared("study.generations_per_run")
         if self.generations_per_run is not None:
             check_integer("study.generations_per_run", self.generations_per_run, 1)
+
+    def command_line(self, command: str) -> str:
+        return shlex.join(["surrobench", command, *self._arguments])
 
     def config(self, job: Sequence[str]) -> Any:
         general = [o for o in job if not (is_about_models(o) or is_about_optimizers(o))]

@@ -20,6 +20,6 @@ def commands_behind(out: Path) -> list[str]:
 def note_command(out: Path, command: str, starts_over: bool = False) -> None:
     """`starts_over` says that nothing of the earlier commands' work is left."""
     earlier = [] if starts_over else commands_behind(out)
-    if command not in earlier:
+    if earlier[-1:] != [command]:
         with replacing_file(out / _FILE_NAME) as path:
             path.write_text(json.dumps([*earlier, command], indent=2) + "\n", encoding="utf-8")
