@@ -1,5 +1,6 @@
 """One sampled population, as an evolution control sees it."""
 
+import copy
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -10,6 +11,18 @@ from surrobench.optimizers.archive import Archive, Evaluating
 from surrobench.surrogates.model import Fitted, Model
 from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION
 from surrobench.surrogates.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """How one generation is drawn: k_λ·λ points for k_µ·µ parents, where k_µ ≤ k_λ.
+
+    A point to `inject` takes the place of the first sample.
+    """
+
+    k_lambda: int = 1
+    k_mu: int = 1
+    inject: Floats | None = None
 
 
 @dataclass(eq=False)
@@ -24,6 +37,8 @@ class Generation:
     # Each point's place in the archive, from 1; 0 until it is evaluated.
     evaluation: Ints = field(init=False)
     told: Floats = field(init=False)
+    # A control may set this. It holds for the next generation only.
+    next_sampling: Sampling = field(init=False, default=Sampling())
 
     def __post_init__(self) -> None:
         self.archive_size = self.archive.size
@@ -52,6 +67,11 @@ class Generation:
         """The true values of the whole population."""
         yield from self.evaluate(np.flatnonzero(~self.is_evaluated))
         return self.true_values
+
+    def without_first_point(self) -> "Generation":
+        rest = copy.copy(self)
+        rest.x, rest.evaluation, rest.told = self.x[1:], self.evaluation[1:], self.told[1:]
+        return rest
 
     def training_set(self, model: Model) -> tuple[Floats, Floats]:
         rows = model.selection.rows(self.archive.x, self.archive.y, self.x, self.state)

@@ -10,7 +10,7 @@ import numpy as np
 from surrobench.arrays import Floats
 from surrobench.errors import UserError, check_choice, check_integer, check_number, describe
 from surrobench.optimizers.archive import Archive, BudgetSpent, Evaluating
-from surrobench.optimizers.generation import Control, Generation
+from surrobench.optimizers.generation import Control, Generation, Sampling
 from surrobench.optimizers.restarts import STRATEGIES, Restart
 from surrobench.optimizers.strategy import Strategy
 from surrobench.recipes import Recipe
@@ -105,11 +105,16 @@ class Search:
         strategy = Strategy(mean, steps, restart.population_size, self.rng)
         control = self.optimizer.new_control()
         last_evaluation = self.archive.size + restart.max_evaluations
+        sampling = Sampling()
         while self._goes_on() and self.archive.size < last_evaluation:
-            x, state = strategy.ask()
+            strategy.enlarge(sampling.k_lambda, sampling.k_mu)
+            x, state = strategy.ask(sampling.inject)
             generation = Generation(x, state, strategy.mu, number, self.archive, self.rng)
             generation.told = yield from control.rank(generation)
-            self.generations.append(generation)
+            # An injected point is no sample of the state, so it belongs to no recorded population.
+            is_sampled = sampling.inject is None
+            self.generations.append(generation if is_sampled else generation.without_first_point())
             strategy.tell(generation.told, generation.true_values)
             if strategy.stop_reason():
                 return
+            sampling = generation.next_sampling

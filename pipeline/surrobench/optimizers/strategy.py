@@ -14,6 +14,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import cma
     from cma.evolution_strategy import get_CMASolutionDict
+    from cma.options_parameters import CMAParameters
 
 _FLAT = 1e-12
 
@@ -48,12 +49,34 @@ class Strategy:
         self.es.sent_solutions = self.es.archive = get_CMASolutionDict(False)()
         self._recent_best: deque[float] = deque(maxlen=10 + math.ceil(30 * len(mean) / size))
         self._first_spread = 0.0
+        self._size, self._factors = size, (1, 1)
 
     @property
     def mu(self) -> int:
         return int(self.es.sp.weights.mu)
 
-    def ask(self) -> tuple[Floats, State]:
+    def enlarge(self, k_lambda: int, k_mu: int) -> None:
+        """From now on, multiples of the first λ and µ. Weights and learning rates follow.
+
+        Mean, σ, C and the paths stay, as in s*ACM-ES-k. pycma's `set_popsize` would rescale σ.
+        """
+        if (k_lambda, k_mu) == self._factors:
+            return
+        if not 1 <= k_mu <= k_lambda:
+            raise ValueError(f"need 1 ≤ k_mu ≤ k_lambda, not {k_mu} and {k_lambda}")
+        es, self._factors = self.es, (k_lambda, k_mu)
+        es.opts["popsize"] = k_lambda * self._size
+        es.opts["CMA_mu"] = None if k_lambda == 1 else k_mu * (self._size // 2)
+        es.sp = CMAParameters(es.N, es.opts, verbose=False)
+        es.adapt_sigma.initialize_settings(es, reset=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            es._finalize_reset_params()
+
+    def ask(self, inject: Floats | None = None) -> tuple[Floats, State]:
+        """The first point is `inject`, which pycma draws in to a sample's distance if it is far."""
+        if inject is not None:
+            self.es.inject([inject])
         self._asked = self.es.ask_geno()
         return np.array(self._asked), sampling_state(self.es)
 
