@@ -1,11 +1,12 @@
 """From a study's settings to the runs that it records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from surrobench.errors import UserError, check_integer, check_number
 from surrobench.optimizers.search import Optimizer, start_in_box
 from surrobench.recipes import locate
+from surrobench.record.classic_functions import CLASSIC_FUNCTIONS
 from surrobench.record.problems import Bbob, Objective, Problem
 from surrobench.record.recording import RunPlan
 
@@ -34,8 +35,9 @@ def plan_runs(
 
 
 def _problems(study: Mapping[str, Any], optimizers: int) -> list[Problem]:
+    what = "functions" if study["objective"] is None else "objective"
     functions, dimensions, instances = (
-        _listed(study, key) for key in ("functions", "dimensions", "instances")
+        _listed(study, key) for key in (what, "dimensions", "instances")
     )
     if len(functions) * len(dimensions) * len(instances) * optimizers > MAX_RUNS:
         raise UserError(f"a study can have at most {MAX_RUNS:,} runs; split it")
@@ -51,14 +53,37 @@ def _problems(study: Mapping[str, Any], optimizers: int) -> list[Problem]:
         if study["f_opt"] is not None:
             raise UserError("study.f_opt belongs to study.objective; set both or neither")
         return [Bbob(function, *cell) for function in functions for cell in cells]
-    if study["f_opt"] is not None:
-        check_number("study.f_opt", study["f_opt"], -1e300, 1e300)
-    function = locate(study["objective"])
-    return [Objective(study["objective"], function, *cell, study["f_opt"]) for cell in cells]
+    return [
+        Objective(name, _objective(name), *cell, f_opt)
+        for name, f_opt in zip(functions, _optima(study["f_opt"], len(functions)), strict=True)
+        for cell in cells
+    ]
+
+
+def _objective(name: object) -> Callable[..., Any]:
+    if isinstance(name, str) and "." not in name:
+        if name not in CLASSIC_FUNCTIONS:
+            raise UserError(
+                f"unknown objective {name!r}; write my_file.my_function, or choose from "
+                f"{', '.join(CLASSIC_FUNCTIONS)}"
+            )
+        return CLASSIC_FUNCTIONS[name]
+    return locate(name)
+
+
+def _optima(f_opt: Any, count: int) -> list[float | None]:
+    optima = f_opt if isinstance(f_opt, list) else [f_opt] * count
+    if len(optima) != count:
+        raise UserError(f"study.f_opt must be one number, or one for each objective, not {f_opt!r}")
+    for optimum in optima:
+        if optimum is not None:
+            check_number("study.f_opt", optimum, -1e300, 1e300)
+    return optima
 
 
 def _listed(study: Mapping[str, Any], key: str) -> list[Any]:
     values = study[key] if isinstance(study[key], list) else [study[key]]
     if not values:
-        raise UserError(f"study.{key} is empty; list at least one, as in study.{key}=[2]")
+        example = "sphere" if key == "objective" else 2
+        raise UserError(f"study.{key} is empty; list at least one, as in study.{key}=[{example}]")
     return values
