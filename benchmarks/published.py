@@ -1,0 +1,126 @@
+"""Our expected running times (ERT) beside published ones, as a Markdown table.
+
+    python benchmarks/published.py [TABLE.csv] OUT=ALGORITHM... [--by-function]
+
+TABLE has the columns algorithm, function, dimension, target and ert. A cell is a function and a
+target; each ratio is a geometric mean of ours / published over cells, so below 1 we are faster.
+"All" takes the cells that both sides reach, which favours us where we reach one by luck. "Within
+budget" takes those whose published ERT is at most half our budget, a choice that does not depend
+on our results, and counts the ones we never reached: they cannot enter the mean.
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from surrobench.analysis.escaping import markdown
+from surrobench.analysis.optimizers.running_times import expected_running_times
+from surrobench.dataset.store import Dataset
+from surrobench.errors import UserError, check_choice
+
+DEFAULT_TABLE = Path(__file__).resolve().parents[2] / "shared" / "reference" / "published_ert.csv"
+CELL = ["function", "dimension", "target"]
+HEADER = (
+    *("optimizer", "published", "dimension", "functions", "runs", "budget"),
+    *("ratio, all", "cells", "ratio, within budget", "cells", "never reached"),
+)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    if not path.is_file():
+        raise UserError(f"no table of published running times at {path}; pass one as TABLE.csv")
+    try:
+        kinds = {"algorithm": str, "function": int, "dimension": int, "target": float, "ert": float}
+        table = pd.read_csv(path, usecols=list(kinds), dtype=kinds)
+    except ValueError as error:
+        raise UserError(f"{path} is not a table of running times ({error})") from None
+    if table.duplicated(["algorithm", *CELL]).any():
+        raise UserError(f"{path} holds a cell twice")
+    return table
+
+
+def shared_cells(dataset: Dataset, published: pd.DataFrame) -> pd.DataFrame:
+    """Our ERT, `published` and our budget, for each optimizer and cell that both sides ran."""
+    ours = expected_running_times(dataset, sorted(published["target"].unique()))
+    runs = dataset.runs.assign(budget=[budget_of(row) for row in dataset.rows.values()])
+    budgets = runs.groupby(["optimizer", "function", "dimension"])["budget"].min().reset_index()
+    theirs = published[[*CELL, "ert"]].rename(columns={"ert": "published"}).dropna()
+    return ours.merge(budgets).merge(theirs, on=CELL)
+
+
+def budget_of(row: dict) -> float:
+    """NaN for a run that does not state it, such as an imported one."""
+    return json.loads(row["settings"]).get("budget", np.nan)
+
+
+def rows(cells: pd.DataFrame, algorithm: str, by_function: bool) -> Iterator[list[object]]:
+    for (optimizer, dimension), part in cells.groupby(["optimizer", "dimension"]):
+        heading = [markdown(optimizer), markdown(algorithm), dimension]
+        yield [*heading, part["function"].nunique(), *summary(part)]
+        if by_function:
+            for function, own in part.groupby("function"):
+                yield [*heading, f"f{function}", *summary(own)]
+
+
+def summary(cells: pd.DataFrame) -> list[object]:
+    ratios = (cells["ert"] / cells["published"]).where(np.isfinite(cells["published"]))
+    both = np.isfinite(ratios)
+    within = cells["published"] <= cells["budget"] / 2
+    budgets = sorted({f"{budget:.0f}" for budget in cells["budget"].dropna()}, key=int)
+    return [
+        cells.drop_duplicates("function")["runs"].sum(),
+        ", ".join(budgets) or "unknown",
+        geometric_mean(ratios[both]),
+        both.sum(),
+        geometric_mean(ratios[both & within]),
+        within.sum(),
+        (within & ~both).sum(),
+    ]
+
+
+def geometric_mean(ratios: pd.Series) -> str:
+    return f"{np.exp(np.log(ratios).mean()):.2f}" if len(ratios) else "–"
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print(f"| {' | '.join(map(str, cells))} |")
+
+
+def compare(arguments: list[str], by_function: bool) -> list[list[object]]:
+    has_table = "=" not in arguments[0] or Path(arguments[0]).is_file()
+    table = read_table(Path(arguments[0]) if has_table else DEFAULT_TABLE)
+    pairs = [argument.rpartition("=") for argument in arguments[has_table:]]
+    if not pairs or not all(out for out, _, _ in pairs):
+        raise UserError("name each dataset and its published algorithm as OUT=ALGORITHM")
+    lines: list[list[object]] = []
+    for out, _, algorithm in pairs:
+        check_choice("algorithm", algorithm, sorted(table["algorithm"].unique()))
+        cells = shared_cells(Dataset(out), table[table["algorithm"] == algorithm])
+        if cells.empty:
+            raise UserError(f"{out} and {algorithm} share no function and dimension")
+        lines += rows(cells, algorithm, by_function)
+    return lines
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("arguments", nargs="+", metavar="[TABLE.csv] OUT=ALGORITHM")
+    parser.add_argument("--by-function", action="store_true", help="add a row per function")
+    options = parser.parse_intermixed_args()
+    try:
+        lines = compare(options.arguments, options.by_function)
+    except UserError as error:
+        sys.exit(f"error: {error}")
+    for line in (HEADER, ["---"] * len(HEADER), *lines):
+        print_row(line)
+
+
+if __name__ == "__main__":
+    main()
