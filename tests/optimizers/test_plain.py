@@ -3,8 +3,8 @@
 import cma
 import numpy as np
 import pytest
-from support import recorded
 
+from support import recorded
 from surrobench.config.optimizers import named_optimizer
 from surrobench.errors import UserError
 from surrobench.optimizers.generation import Sampling
