@@ -10,7 +10,6 @@ on our results, and counts the ones we never reached: they cannot enter the mean
 """
 
 import argparse
-import json
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -19,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from surrobench.analysis.escaping import markdown
+from surrobench.analysis.optimizers.progress import stated
 from surrobench.analysis.optimizers.running_times import expected_running_times
 from surrobench.dataset.store import Dataset
 from surrobench.errors import UserError, check_choice
@@ -47,15 +47,10 @@ def read_table(path: Path) -> pd.DataFrame:
 def shared_cells(dataset: Dataset, published: pd.DataFrame) -> pd.DataFrame:
     """Our ERT, `published` and our budget, for each optimizer and cell that both sides ran."""
     ours = expected_running_times(dataset, sorted(published["target"].unique()))
-    runs = dataset.runs.assign(budget=[budget_of(row) for row in dataset.rows.values()])
+    runs = dataset.runs.assign(budget=[stated(x, "budget") for x in dataset.runs["settings"]])
     budgets = runs.groupby(["optimizer", "function", "dimension"])["budget"].min().reset_index()
     theirs = published[[*CELL, "ert"]].rename(columns={"ert": "published"}).dropna()
     return ours.merge(budgets).merge(theirs, on=CELL)
-
-
-def budget_of(row: dict) -> float:
-    """NaN for a run that does not state it, such as an imported one."""
-    return json.loads(row["settings"]).get("budget", np.nan)
 
 
 def rows(cells: pd.DataFrame, algorithm: str, by_function: bool) -> Iterator[list[object]]:

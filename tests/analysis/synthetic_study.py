@@ -1,6 +1,8 @@
 """Small made-up datasets and predictions, for tests of the analysis."""
 
+import json
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -35,6 +37,10 @@ def make_run(problem, dimension=2, instance=1, generations=8, optimizer="dts", v
         f_told=f_true,
         evaluation=np.roll(np.arange(1, len(f_true) + 1), -1),
     )
+
+
+def with_optimum(run, f_opt=-10.0, **settings):
+    return replace(run, info=replace(run.info, f_opt=f_opt, settings=json.dumps(settings)))
 
 
 def write_dataset(out, runs):

@@ -47,7 +47,7 @@ def out(tmp_path, no_figures):
     ],
 )
 def test_bad_settings(settings):
-    with pytest.raises(UserError, match=next(iter(settings))):
+    with pytest.raises(UserError, match=next(iter(settings)).replace("alpha", "significance")):
         AnalysisSettings(**settings)
 
 
@@ -118,14 +118,6 @@ def test_cell_weights_reach_the_ranking(out):
     assert "function and dimension counts equally" in analyze(out, weights="cell")
     expected = load_scores(out).pivot_table("rde", "problem", "model").mean().to_dict()
     assert json.loads((out / "report/metrics.json").read_text())["rde"] == pytest.approx(expected)
-
-
-def test_pooled_optimizers_are_announced(tmp_path, no_figures):
-    write_study(tmp_path, [make_run(1), make_run(1, optimizer="lq")], {"a": 1, "b": 2})
-    note = "2 optimizers are pooled: dts, lq"
-    assert note in analyze(tmp_path)
-    for pattern in ("**/*.md", "**/*.tex"):
-        assert all(note in path.read_text() for path in (tmp_path / "report").glob(pattern))
 
 
 def test_failed_evaluations_and_flat_populations(tmp_path, no_figures):

@@ -18,6 +18,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "—": "---",
     "−": "$-$",
     "×": r"$\times$",
+    "∞": r"$\infty$",
     "µ": r"$\mu$",
     "Σ": r"$\Sigma$",
     "Δ": r"$\Delta$",

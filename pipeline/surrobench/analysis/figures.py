@@ -27,7 +27,7 @@ _LEGEND = (
     "Diamonds: means, as in Table 4. Dashed line: chance level."
 )
 # Users' labels are not mathematics, and journals refuse Type 3 fonts.
-_STYLE = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 8}
+STYLE = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 8}
 
 
 def model_colours(models: list[str]) -> dict[str, str]:
@@ -44,7 +44,7 @@ def model_colours(models: list[str]) -> dict[str, str]:
 def write_box_plots(results: Results, colours: dict[str, str], folder: Path) -> None:
     import matplotlib.style
 
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = _box_plots(results, colours)
         figure.savefig(folder / "figure2.png", dpi=200)

@@ -1,5 +1,6 @@
 """Mean scores. All of them come from the sums per model and run, which are small."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,7 +25,8 @@ def rde_table(
 ) -> pd.DataFrame:
     """Mean RDE with a column per model and one for the chance level, from `load_scores`.
 
-    `by="function"` gives Table 4 of the report and `by="dimension"` Table 5.
+    `by="function"` gives Table 4 of the report and `by="dimension"` Table 5. It warns if the
+    scores come from runs of several optimizers, which it pools.
     """
     check_choice("by", by, ROW_NAMES)
     check_choice("weights", weights, WEIGHTS)
@@ -32,8 +34,17 @@ def rde_table(
         raise UserError(f"scores lack {', '.join(missing)}; pass what `load_scores` returns")
     if scores.empty:
         raise UserError("scores have no rows")
+    if "optimizer" in scores and (note := pooling_note(scores["optimizer"])):
+        warnings.warn(f'{note} Select rows by scores["optimizer"] to part them.', stacklevel=2)
     means = means_by(run_totals(scores), by, weights)
     return pd.concat([means["rde"], means["chance"].mean(axis=1).rename("chance")], axis=1)
+
+
+def pooling_note(optimizers: pd.Series) -> str:
+    labels = sorted(optimizers.unique())
+    if len(labels) == 1:
+        return ""
+    return f"Runs of {len(labels)} optimizers are pooled: {', '.join(labels)}."
 
 
 def run_totals(scores: pd.DataFrame) -> pd.DataFrame:

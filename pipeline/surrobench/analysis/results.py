@@ -8,7 +8,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from surrobench.analysis.cases import read_cases
-from surrobench.analysis.means import run_totals
+from surrobench.analysis.means import pooling_note, run_totals
 from surrobench.analysis.scores import SCHEMA
 from surrobench.analysis.scoring import score_model
 from surrobench.analysis.settings import AnalysisSettings
@@ -49,10 +49,13 @@ class Results:
 
     @property
     def pooling_note(self) -> str:
+        return pooling_note(self.runs["optimizer"])
+
+    @property
+    def pooling_column(self) -> dict[str, str]:
+        """What says so in a file that has no caption. Empty for a single optimizer."""
         optimizers = sorted(self.runs["optimizer"].unique())
-        if len(optimizers) == 1:
-            return ""
-        return f"Runs of {len(optimizers)} optimizers are pooled: {', '.join(optimizers)}."
+        return {"pooled_optimizers": "; ".join(optimizers)} if len(optimizers) > 1 else {}
 
 
 def score_all(

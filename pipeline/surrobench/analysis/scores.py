@@ -31,7 +31,7 @@ SCHEMA = pa.schema(
         "seconds": pa.float64(),
     }
 )
-_REMEDY = "run `surrobench analyze`"
+_REMEDY = "run `surrobench analyze`, after `surrobench replay`"
 
 
 def load_scores(out: Path | str = "data") -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from surrobench.analysis.comparisons import Comparison
 from surrobench.analysis.groups import in_problem_order
-from surrobench.analysis.means import ALL, means_by
+from surrobench.analysis.means import ALL, means_by, model_means
 from surrobench.analysis.rendering import Cell, Row, Table
 from surrobench.analysis.results import Results
 from surrobench.analysis.statistics import DECIMALS, fewest_units
@@ -85,6 +85,34 @@ def means_table(results: Results, by: str) -> Table:
     data = pd.concat([rde, extra.assign(best=winners)], axis=1).reset_index(allow_duplicates=True)
     name = "table4" if by == "function" else "table5"
     return Table(name, caption, header, [*_blocks(rows), [footer]], 2, data)
+
+
+def drivers_table(results: Results) -> Table:
+    """Mean RDE by the optimizer that drove the runs, which the other tables pool."""
+    drivers = results.runs.set_index("run_id")["optimizer"]
+    totals = results.totals.assign(optimizer=results.totals["run_id"].map(drivers))
+    rows: list[Row] = []
+    records, problem_sets = [], set()
+    for optimizer, own in totals.groupby("optimizer"):
+        means = model_means(own, results.settings.weights).set_index("model").loc[results.models]
+        rde, rounded = means["rde"], means["rde"].round(DECIMALS)
+        best = rounded == rounded.min()
+        extra = [means[name].iloc[0] for name in ("chance", "scored", "skipped")]
+        extra.append(means["failed"].sum())
+        rows.append([Cell(optimizer), *map(Cell, map(_text, rde), best), *_cells(extra)])
+        records.append([optimizer, *rde, *extra, "; ".join(rde.index[best])])
+        cells = own.loc[own["scored"] > 0, ["problem", "dimension"]]
+        problem_sets.add(frozenset(cells.itertuples(index=False)))
+    sentences = [
+        "Mean RDE by the optimizer that drove the runs; lower is better, and the best of each row "
+        "is bold.",
+        _WEIGHTING[results.settings.weights],
+    ]
+    if len(problem_sets) > 1:
+        sentences.append("The rows cover different problems: compare only within a row.")
+    header = ["optimizer", *results.models, "chance", "scored", "skipped", "failed"]
+    data = pd.DataFrame(records, columns=[*header, "best"])
+    return Table("table6", " ".join(sentences), header, [rows], 1, data)
 
 
 def ranking_table(results: Results, ranking: pd.DataFrame) -> Table:
