@@ -72,7 +72,9 @@ def set_aside(out: Path, paths: list[Path], reason: str) -> None:
 
 
 def _set_aside_results(out: Path, keep_dataset: bool) -> None:
-    results = [path for path in (out / "predictions", out / "report") if any(path.glob("*"))]
+    results = [
+        out / name for name in ("predictions", "report", "coco") if any(out.glob(f"{name}/*"))
+    ]
     if not (results or keep_dataset):
         return
     shelf = _new_shelf(out)
