@@ -35,7 +35,7 @@ study:
   precision: 1.0e-8  # a run stops this close to a known optimum
   start: [-4, 4]  # lower and upper limit of the initial mean: numbers, or one list each
   sigma0: null  # null is a third of the start region's width
-  objective: null  # my_file.my_function, in place of the BBOB functions
+  objective: null  # my_file.my_function, or a list of them, in place of the BBOB functions
   f_opt: null  # its optimal value, if known
   generations_per_run: 20  # null is all
   weights: generation  # what counts equally in a mean; `cell` is function × dimension

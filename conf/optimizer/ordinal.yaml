@@ -11,7 +11,7 @@ population_base: 5  # λ = 4 + ⌈3 ln d⌉
 population_factor: 3
 # A label such as `gp_se` works too. Any model trains on the policy's own training set.
 model:
-  _target_: surrobench.optimizers.ordinal_model.PolynomialRankSVM
+  _target_: surrobench.surrogates.polynomial_ranksvm.PolynomialRankSVM
   degree: 2  # the paper names neither its kernel nor its cost
   cost: 1.0e+6
   preprocessing: raw  # the paper scales each coordinate, and does not whiten

@@ -8,7 +8,7 @@ from surrobench.arrays import Floats
 from surrobench.errors import UserError, check_choice, check_integer, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation
-from surrobench.optimizers.ordinal_ranks import on_true_scale, pair_signs, try_predict
+from surrobench.optimizers.ranks import on_true_scale, pair_signs, try_predict
 from surrobench.surrogates.model import Fitted, Model
 
 

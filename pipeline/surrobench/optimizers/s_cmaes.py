@@ -9,7 +9,7 @@ from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_integer, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation, shifted_to
-from surrobench.optimizers.ordinal_ranks import on_true_scale, try_predict
+from surrobench.optimizers.ranks import on_true_scale, try_predict
 from surrobench.surrogates.model import Fitted, Model, uses_ranks_only
 from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION
 

@@ -8,7 +8,7 @@ from surrobench.arrays import Floats
 from surrobench.errors import UserError, check_integer, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation, Sampling
-from surrobench.optimizers.ordinal_ranks import on_true_scale, pair_signs, try_predict
+from surrobench.optimizers.ranks import on_true_scale, pair_signs, try_predict
 from surrobench.optimizers.sacm_tuning import Hyperparameters, Tuner
 from surrobench.surrogates.model import Fitted, Model
 from surrobench.surrogates.state import State
