@@ -27,6 +27,7 @@ def models(out):
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr(stage, "write_box_plots", lambda *arguments: None)
+    monkeypatch.setattr(stage, "write_page", lambda *arguments: None)
 
 
 @pytest.fixture

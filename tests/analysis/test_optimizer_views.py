@@ -61,6 +61,7 @@ RUNS = [
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr(stage, "write_box_plots", lambda *arguments: None)
+    monkeypatch.setattr(stage, "write_page", lambda *arguments: None)
     monkeypatch.setattr(report, "write_sheet", lambda *arguments: None)
 
 
@@ -119,7 +120,7 @@ def test_a_report_without_predictions(tmp_path):
     runs = [descent(1, "_slow", 1, speed=0.05), descent(1, hostile, 1), make_run("$rig^", 2)]
     write_dataset(tmp_path, runs)
     text, folder = analyze(tmp_path), tmp_path / "report/optimizers"
-    assert text.splitlines()[-1] == f"Report: {tmp_path / 'report'}"
+    assert text.splitlines()[-1] == f"Report: {tmp_path / 'report' / 'index.html'}"
     assert "only convergence curves: $rig^ in 2D" in text
     assert list(pd.read_csv(folder / "ranking.csv")["optimizer"]) == [hostile, "_slow"]
     assert set(pd.read_csv(folder / "ert.csv")["problem"]) == {"f1"}

@@ -42,7 +42,7 @@ def test_scores_do_not_depend_on_jobs_and_the_folder_stays_clean(tmp_path):
         )
     pd.testing.assert_frame_equal(*map(scores_of, sorted(tmp_path.iterdir())), check_exact=True)
     assert "gp_ann_lin" in result.stdout
-    assert result.stdout.strip().endswith("a (b), 2/report")
+    assert result.stdout.strip().endswith("a (b), 2/report/index.html")
 
 
 def test_a_sweep_adds_its_models_and_fits_only_the_new_ones(cli, out):

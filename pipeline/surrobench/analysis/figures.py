@@ -36,7 +36,8 @@ def model_colours(models: list[str]) -> dict[str, str]:
     colours = {}
     for i, model in enumerate(models):
         lap, hue = divmod(i, len(_HUES))
-        channels = (round(x + (255 - x) * lap / laps) for x in bytes.fromhex(_HUES[hue]))
+        white = lap / max(laps - 1, 1) / 2  # a line that is any paler cannot be followed
+        channels = (round(x + (255 - x) * white) for x in bytes.fromhex(_HUES[hue]))
         colours[model] = f"#{bytes(channels).hex()}"
     return colours
 

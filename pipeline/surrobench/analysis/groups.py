@@ -15,7 +15,9 @@ GROUP_TITLES = {
 }
 _LAST_FUNCTION = {"SEP": 5, "MOD": 9, "HC": 14, "MMA": 19, "MMW": 24}
 _KERNELS = ("lin", "quad", "rq", "se", "matern52", "se_quad")
-FAMILIES = {name: [f"{name}_{kernel}" for kernel in _KERNELS] for name in ("gp", "gp_ann")}
+FAMILIES = {
+    name: [f"{name}_{kernel}" for kernel in _KERNELS] for name in ("gp", "gp_ann", "gp_ann_authors")
+}
 
 
 def group_of(function: int | None) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from surrobench.analysis.cases import read_cases
+from surrobench.analysis.curves import curve_sums
 from surrobench.analysis.means import pooling_note, run_totals
 from surrobench.analysis.scores import SCHEMA
 from surrobench.analysis.scoring import score_model
@@ -30,13 +31,16 @@ class Results:
     """A row per scored generation and a column per model."""
     run: Ints
     """For each row of `rde`, its row in `runs`."""
+    curves: pd.DataFrame
+    """See `curves.curve_sums`."""
 
     def of(self, models: list[str]) -> "Results":
         if models == self.models:
             return self
         columns = [self.models.index(model) for model in models]
         totals = self.totals[self.totals["model"].isin(models)]
-        return replace(self, models=models, totals=totals, rde=self.rde[:, columns])
+        curves = self.curves[self.curves["model"].isin(models)]
+        return replace(self, models=models, totals=totals, rde=self.rde[:, columns], curves=curves)
 
     def rde_of(self, runs: pd.DataFrame, unit: str = "generation") -> Floats:
         """The rows of `rde` that belong to some of `self.runs`, or their means per run."""
@@ -63,7 +67,7 @@ def score_all(
 ) -> Results:
     """Write the scores to `path`, holding one model's rows at a time."""
     cases = read_cases(dataset, files)
-    scored, totals = cases.scored, []
+    scored, totals, curves = cases.scored, [], []
     rde = np.empty((np.count_nonzero(scored), len(files)))
     work = len(files) * len(scored)
     with (
@@ -75,6 +79,7 @@ def score_all(
             writer.write_table(table)
             rde[:, column] = table["rde"].to_numpy()[scored]
             totals.append(run_totals(table.to_pandas()))
+            curves.append(curve_sums(file, table, cases))
     models = [file.label for file in files]
-    all_totals = pd.concat(totals, ignore_index=True)
-    return Results(settings, models, cases.runs, all_totals, rde, cases.run[scored])
+    all_totals, all_curves = (pd.concat(parts, ignore_index=True) for parts in (totals, curves))
+    return Results(settings, models, cases.runs, all_totals, rde, cases.run[scored], all_curves)

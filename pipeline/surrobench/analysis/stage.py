@@ -15,6 +15,8 @@ from surrobench.analysis.figures import model_colours, write_box_plots
 from surrobench.analysis.groups import model_sets
 from surrobench.analysis.means import model_means, ranking
 from surrobench.analysis.optimizers.report import write_optimizer_report
+from surrobench.analysis.page.provenance import provenance
+from surrobench.analysis.page.writing import FILE_NAME, ModelReport, write_page
 from surrobench.analysis.results import Results, score_all
 from surrobench.analysis.selection import select_predictions
 from surrobench.analysis.settings import AnalysisSettings
@@ -36,9 +38,11 @@ def analyze(out: Path, settings: AnalysisSettings) -> str:
     if asks_for_models or list_predictions(out) or dataset.runs["optimizer"].nunique() == 1:
         files, notes = select_predictions(out, dataset.fingerprint, settings)
     with replacing_folder(report) as folder:
-        models = _write_models(dataset, files, notes, settings, folder) if files else _NO_MODELS
+        models = _write_models(dataset, files, notes, settings, folder) if files else None
         optimizers = write_optimizer_report(dataset, folder / "optimizers")
-    return "\n\n".join(filter(None, [optimizers, models, f"Report: {report}"]))
+        write_page(models, optimizers, provenance(out, dataset, files, settings), folder)
+    texts = [optimizers.text, models.text if models else _NO_MODELS]
+    return "\n\n".join([*filter(None, texts), f"Report: {report / FILE_NAME}"])
 
 
 def _write_models(
@@ -47,21 +51,25 @@ def _write_models(
     notes: list[str],
     settings: AnalysisSettings,
     folder: Path,
-) -> str:
+) -> ModelReport:
     results = score_all(dataset, files, settings, folder / scores.FILE_NAME)
     if not len(results.rde):
         notes.append("Every replayed generation was skipped; record longer runs.")
     colours = model_colours(results.models)
     sets = model_sets(results.models).items()
-    for name, models in tqdm(sets, "tables", unit="folder", disable=None, delay=2):
-        _write_model_set(results.of(models), colours, folder / name)
+    table_sets = {
+        name: _write_model_set(results.of(models), colours, folder / name)
+        for name, models in tqdm(sets, "tables", unit="folder", disable=None, delay=2)
+    }
     summary = tables.ranking_table(results, ranking(results.totals, settings.weights))
     _write_summary(results, summary, notes, folder)
     sentences = "\n".join(map(one_line, [*notes, summary.caption]))
-    return f"{sentences}\n\n{rendering.plain(summary)}"
+    return ModelReport(results, table_sets, notes, f"{sentences}\n\n{rendering.plain(summary)}")
 
 
-def _write_model_set(results: Results, colours: dict[str, str], folder: Path) -> None:
+def _write_model_set(
+    results: Results, colours: dict[str, str], folder: Path
+) -> list[rendering.Table]:
     folder.mkdir()
     contents = [tables.counts_table(results)]
     for by, unit in product(_VIEWS, _UNITS):
@@ -78,6 +86,7 @@ def _write_model_set(results: Results, colours: dict[str, str], folder: Path) ->
         rendering.write_table(table, folder)
     rendering.write_text(rendering.latex_document(contents), folder / "tables.tex")
     write_box_plots(results, colours, folder)
+    return contents
 
 
 def _write_summary(

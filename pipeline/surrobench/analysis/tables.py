@@ -14,7 +14,7 @@ from surrobench.analysis.results import Results
 from surrobench.analysis.statistics import DECIMALS, fewest_units
 
 _MISSING = "–"
-_WEIGHTING = {
+WEIGHTING = {
     "generation": "Each scored generation counts equally.",
     "cell": "Each combination of function and dimension counts equally.",
 }
@@ -76,7 +76,7 @@ def means_table(results: Results, by: str) -> Table:
         results,
         f"Mean RDE by {'function' if by == 'function' else 'dimension and function group'}; lower "
         "is better, and the best of each row is bold.",
-        _WEIGHTING[results.settings.weights],
+        WEIGHTING[results.settings.weights],
         "A random ranking scores the chance level, and so does a failed fit. Skipped generations "
         "are left out for every model; failed fits are summed over the models.",
     )
@@ -106,7 +106,7 @@ def drivers_table(results: Results) -> Table:
     sentences = [
         "Mean RDE by the optimizer that drove the runs; lower is better, and the best of each row "
         "is bold.",
-        _WEIGHTING[results.settings.weights],
+        WEIGHTING[results.settings.weights],
     ]
     if len(problem_sets) > 1:
         sentences.append("The rows cover different problems: compare only within a row.")
@@ -131,7 +131,7 @@ def ranking_table(results: Results, ranking: pd.DataFrame) -> Table:
         results,
         f"Models by mean RDE (lower is better) over {ranking['scored'][0]} generations; "
         f"{ranking['skipped'][0]} more were skipped.",
-        _WEIGHTING[results.settings.weights],
+        WEIGHTING[results.settings.weights],
     )
     header = ["rank", "model", "RDE", "τ", "failed %", "ms per fit"]
     return Table("ranking", caption, header, [rows], 2, ranking)

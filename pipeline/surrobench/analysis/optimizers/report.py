@@ -1,5 +1,6 @@
 """`report/optimizers`: tables for any dataset, and figures if it has several optimizers."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -14,20 +15,41 @@ from surrobench.analysis.optimizers.progress import Progress, read_progress
 from surrobench.dataset.store import Dataset
 
 
-def write_optimizer_report(dataset: Dataset, folder: Path) -> str:
-    """Returns the ranking as text for the terminal, which is empty for a single optimizer."""
-    is_comparison = dataset.runs["optimizer"].nunique() > 1
+@dataclass
+class OptimizerReport:
+    """What was written, for the page and the terminal."""
+
+    ert: list[rendering.Table] = field(default_factory=list)
+    figures: dict[str, str] = field(default_factory=dict)
+    """Their captions, by name."""
+    ranking: rendering.Table | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        """Empty for a single optimizer."""
+        if self.ranking is None:
+            return "\n".join(map(one_line, self.notes))
+        sentences = "\n".join(map(one_line, [*self.notes, self.ranking.caption]))
+        return f"{sentences}\n\n{rendering.plain(self.ranking)}"
+
+
+def write_optimizer_report(dataset: Dataset, folder: Path) -> OptimizerReport:
+    report, is_comparison = OptimizerReport(), dataset.runs["optimizer"].nunique() > 1
     if not is_comparison and dataset.runs["f_opt"].isna().all():
-        return ""
+        return report
     folder.mkdir()
     progress = read_progress(dataset)
     if len(progress.with_optimum):
-        _write_ert(tables.ert_tables(progress), folder)
+        report.ert = tables.ert_tables(progress)
+        _write_ert(report.ert, folder)
     if not is_comparison:
-        return ""
+        return report
     for sheet in tqdm(list(sheets(progress)), "figures", unit="figure", disable=None, delay=2):
         write_sheet(sheet, folder)
-    return _write_ranking(progress, folder)
+        report.figures[sheet.name] = sheet.caption
+    report.ranking, report.notes = _write_ranking(progress, folder)
+    return report
 
 
 def _write_ert(contents: list[rendering.Table], folder: Path) -> None:
@@ -37,7 +59,7 @@ def _write_ert(contents: list[rendering.Table], folder: Path) -> None:
     rendering.write_text(rendering.latex_document(contents), folder / "tables.tex")
 
 
-def _write_ranking(progress: Progress, folder: Path) -> str:
+def _write_ranking(progress: Progress, folder: Path) -> tuple[rendering.Table | None, list[str]]:
     notes = []
     if len(unknown := progress.runs[progress.runs["f_opt"].isna()]):
         notes.append(
@@ -46,7 +68,6 @@ def _write_ranking(progress: Progress, folder: Path) -> str:
         )
     if (ranking := tables.ranking_table(progress)) is None:
         notes.append("The optimizers are not ranked: they share no problem with a known optimum.")
-        return "\n".join(map(one_line, notes))
-    rendering.write_table(ranking, folder)
-    sentences = "\n".join(map(one_line, [*notes, ranking.caption]))
-    return f"{sentences}\n\n{rendering.plain(ranking)}"
+    else:
+        rendering.write_table(ranking, folder)
+    return ranking, notes

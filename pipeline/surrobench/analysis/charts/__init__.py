@@ -1,0 +1,1 @@
+"""The figures in `report/figures`, as PDF and PNG. They draw what other modules compute."""
