@@ -48,7 +48,7 @@ def report(out: Path, scores: pd.DataFrame) -> None:
         "… and ties broken by position": by_position,
         "… and both": with_authors_skips(by_position),
         "… and both, with predictions rounded to float32": with_authors_skips(
-            rescored(rows, np.float32)
+            rescored(rows, lambda x: np.float32(x.clip(-1e38, 1e38)))
         ),
         "All six kernels, our default GP-ANN": whitened,
     }
