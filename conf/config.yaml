@@ -42,6 +42,7 @@ study:
   # An entry is a label, which overrides may follow: "gp_se preprocessing=raw".
   optimizers: [dts]
   models:
+    - auto
     - gp_lin
     - gp_quad
     - gp_rq

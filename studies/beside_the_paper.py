@@ -38,4 +38,4 @@ def _cell(*values: float | None) -> str:
 
 
 if __name__ == "__main__":
-    run("GP-ANN beside the paper", family("gp_ann") + family("gp_ann_authors"), report)
+    run("GP-ANN beside the paper", "koza-2021", family("gp_ann") + family("gp_ann_authors"), report)

@@ -1,4 +1,4 @@
-"""What the scripts on the study of Koza et al. (2021) share."""
+"""What the scripts share that turn a study's results into the tables in docs/."""
 
 import sys
 from collections.abc import Callable
@@ -53,8 +53,10 @@ def print_table(title: str, header: list[str], rows: list[list[object]]) -> None
     print(*(f"| {' | '.join(map(str, line))} |" for line in lines), "", sep="\n")
 
 
-def run(title: str, needed: list[str], report: Callable[[Path, pd.DataFrame], None]) -> None:
-    """Report on the scores in the folder that the command line names."""
+def run(
+    title: str, page: str, needed: list[str], report: Callable[[Path, pd.DataFrame], None]
+) -> None:
+    """Report on the scores in the folder that the command line names. `page` explains them."""
     try:
         if len(sys.argv) != 2:
             raise UserError("name one folder: the `out` of the study")
@@ -65,5 +67,5 @@ def run(title: str, needed: list[str], report: Callable[[Path, pd.DataFrame], No
     except UserError as error:
         sys.exit(f"error: {error}")
     print(f"# {title}\n\nWritten by `studies/{Path(sys.argv[0]).name}`.", end=" ")
-    print("[Koza et al. (2021), reproduced](../koza-2021.md) has the method.\n")
+    print(f"[{page}.md](../{page}.md) has the method.\n")
     report(out, scores)

@@ -49,4 +49,4 @@ def report(out: Path, scores: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     models = [*family("gp"), *family("gp_ann"), *family("gp_ann_authors")]
-    run("Families and kernels", [*models, "ann", "rf", "ranksvm_hinge"], report)
+    run("Families and kernels", "koza-2021", [*models, "ann", "rf", "ranksvm_hinge"], report)

@@ -99,4 +99,9 @@ def _print_profiles(ours: pd.DataFrame, *constants: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    run("The linear kernel", [*family("gp_ann_authors"), "gp_ann_lin", "gp_ann_se"], report)
+    run(
+        "The linear kernel",
+        "koza-2021",
+        [*family("gp_ann_authors"), "gp_ann_lin", "gp_ann_se"],
+        report,
+    )

@@ -44,4 +44,4 @@ def _row(folder: Path, number: int) -> list[object]:
 
 
 if __name__ == "__main__":
-    run("The run as the unit", ["gp_se", "gp_rq", "gp_ann_se", "gp_ann_rq"], report)
+    run("The run as the unit", "koza-2021", ["gp_se", "gp_rq", "gp_ann_se", "gp_ann_rq"], report)

@@ -5,6 +5,7 @@ max_instances: {10: 2, 20: 1}
 generations_per_run: 10
 weights: cell
 models:
+  - auto
   - gp_lin
   - gp_quad
   - gp_rq

@@ -14,6 +14,11 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise UserError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
 
 
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise UserError(f"{name} must be true or false, not {value!r}")
+
+
 def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> None:
     is_integer = hasattr(value, "__index__") and not isinstance(value, bool)
     if not (is_integer and lowest <= value <= highest):

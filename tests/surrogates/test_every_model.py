@@ -14,6 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from surrobench.errors import UserError
+from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.forest import RandomForest
 from surrobench.surrogates.gp import KERNELS, GaussianProcess
 from surrobench.surrogates.gp_ann import GPANN, NetworkAlone
@@ -21,6 +22,7 @@ from surrobench.surrogates.least_squares import LeastSquares
 from surrobench.surrogates.ranksvm import RankSVM
 
 MODELS = {
+    "auto": AutoGP,
     **{f"gp_{name}": partial(GaussianProcess, name) for name in KERNELS},
     **{f"gp_ann_{name}": partial(GPANN, name, max_steps=8, random_state=0) for name in KERNELS},
     "gp_gpytorch": partial(GaussianProcess, engine="gpytorch"),
@@ -96,6 +98,8 @@ def test_bad_arrays_are_refused(make):
 @pytest.mark.parametrize(
     ("model", "name", "value"),
     [
+        (AutoGP, "log_warp", "yes"),
+        (AutoGP, "noise_power", -1),
         (GaussianProcess, "kernel", "matern"),
         (GaussianProcess, "engine", "jax"),
         (GPANN, "kernel", None),

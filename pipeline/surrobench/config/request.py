@@ -12,7 +12,7 @@ from surrobench.config.launcher import launch
 from surrobench.config.models import build_model, is_about_models, model_entries
 from surrobench.config.optimizers import build_optimizer, is_about_optimizers, optimizer_entries
 from surrobench.config.study import plan_runs
-from surrobench.errors import UserError, check_integer, describe
+from surrobench.errors import UserError, check_flag, check_integer, describe
 from surrobench.execution.executors import Executor
 from surrobench.recipes import Recipe
 from surrobench.record.recording import RunPlan
@@ -37,8 +37,7 @@ class Request:
         if out == "":
             raise UserError("out is empty; name a folder, as in out=data")
         self.append = self.shared("append")
-        if not isinstance(self.append, bool):
-            raise UserError(f"append must be true or false, not {self.append!r}")
+        check_flag("append", self.append)
         self.generations_per_run = self.shared("study.generations_per_run")
         if self.generations_per_run is not None:
             check_integer("study.generations_per_run", self.generations_per_run, 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.errors import UserError, check_number
+from surrobench.errors import UserError, check_flag, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation, Sampling
 from surrobench.surrogates.lq import LinearQuadratic, empty_model, learn, predictions
@@ -20,8 +20,7 @@ class RankChecked:
         self, model: Model | None = None, sufficient_tau: float = 0.85, inject: bool = True
     ) -> None:
         check_number("optimizer.sufficient_tau", sufficient_tau, -1, 1)
-        if not isinstance(inject, bool):
-            raise UserError(f"optimizer.inject must be true or false, not {inject!r}")
+        check_flag("optimizer.inject", inject)
         if model is not None and type(model.check()) is not LinearQuadratic:
             raise UserError(
                 "lq-CMA-ES needs a model that keeps its own training set and knows its optimum, "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.errors import UserError, check_choice, check_integer, check_number
+from surrobench.errors import check_choice, check_flag, check_integer, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation
 from surrobench.optimizers.ranks import on_true_scale, pair_signs, try_predict
@@ -27,8 +27,7 @@ class Validated:
     ) -> None:
         check_choice("optimizer.validate", validate, ("mu_best", "all"))
         check_choice("optimizer.prune", prune, ("worst", "oldest"))
-        if not isinstance(pseudo_mean, bool):
-            raise UserError(f"optimizer.pseudo_mean must be true or false, not {pseudo_mean!r}")
+        check_flag("optimizer.pseudo_mean", pseudo_mean)
         check_integer("optimizer.validate_every", validate_every, 1, 100)
         check_number("optimizer.sufficient_tau", sufficient_tau, -1, 1)
         if training_size is not None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.errors import UserError, check_integer, check_number
+from surrobench.errors import check_flag, check_integer, check_number
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation, Sampling
 from surrobench.optimizers.ranks import on_true_scale, pair_signs, try_predict
@@ -38,8 +38,7 @@ class SelfAdaptive:
         check_integer("optimizer.max_model_generations", max_model_generations, 0, 1000)
         check_number("optimizer.max_error", max_error, 1e-6, CHANCE)
         check_number("optimizer.error_rate", error_rate, 1e-6, 1)
-        if not isinstance(self_adaptive, bool):
-            raise UserError(f"optimizer.self_adaptive must be true or false, not {self_adaptive!r}")
+        check_flag("optimizer.self_adaptive", self_adaptive)
         check_integer("optimizer.tuning_population", tuning_population, 4, 1000)
         check_integer("optimizer.k_lambda", k_lambda, 1, 1000)
         check_integer("optimizer.k_mu", k_mu, 1, k_lambda)

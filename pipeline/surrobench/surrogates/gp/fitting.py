@@ -45,10 +45,13 @@ class Problem(NamedTuple):
     work: Workspace
 
 
-def maximize_likelihood(kernel: Kernel, x: Floats, y: Floats, space: SearchSpace) -> Floats:
-    """The best θ that a search from the best start finds."""
+def maximize_likelihood(
+    kernel: Kernel, x: Floats, y: Floats, space: SearchSpace, noise_factors: Floats | float = 1.0
+) -> tuple[Floats, float]:
+    """The best θ that a search from the best start finds, and its −ln p(y)."""
     searched = np.array([*shape_parameters(kernel), NOISE])
-    problem = Problem(kernel, searched, np.ones(N_PARAMETERS), np.zeros(N_PARAMETERS), workspace(y))
+    work = workspace(y, noise_factors)
+    problem = Problem(kernel, searched, np.ones(N_PARAMETERS), np.zeros(N_PARAMETERS), work)
     box, starts = space.box.take(searched, axis=1), space.starts.take(searched, axis=1)
     size = len(searched)
     loss = _search(
@@ -56,7 +59,7 @@ def maximize_likelihood(kernel: Kernel, x: Floats, y: Floats, space: SearchSpace
     )
     if not math.isfinite(loss):
         raise np.linalg.LinAlgError("the likelihood is not finite at any starting point")
-    return problem.theta
+    return problem.theta, loss
 
 
 @inlined

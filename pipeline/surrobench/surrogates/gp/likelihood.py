@@ -33,8 +33,8 @@ from surrobench.surrogates.gp.kernels import (
 # derivative of the loss by R, doubled in the tiles that also stand for their mirror image.
 DISTANCES, PRODUCTS, SLOPES, ALPHA_SLOPES, FACTOR, ROOT, SENSITIVITY = range(7)
 # Rows of `Workspace.vectors`. ONES ends at n, so it also masks the padding. WHITENED is
-# U⁻ᵀ(y − mean), and WEIGHTS is R⁻¹(y − mean).
-TARGETS, ONES, SCRATCH, WHITENED, WEIGHTS = range(5)
+# U⁻ᵀ(y − mean), and WEIGHTS is R⁻¹(y − mean). NOISE_FACTORS scale each point's noise variance.
+TARGETS, ONES, NOISE_FACTORS, SCRATCH, WHITENED, WEIGHTS = range(6)
 
 
 class Workspace(NamedTuple):
@@ -43,10 +43,11 @@ class Workspace(NamedTuple):
     vectors: Floats
 
 
-def workspace(y: Floats) -> Workspace:
+def workspace(y: Floats, noise_factors: Floats | float = 1.0) -> Workspace:
     vectors = padded_zeros(WEIGHTS + 1, len(y))
     vectors[TARGETS, : len(y)] = y
     vectors[ONES, : len(y)] = 1.0
+    vectors[NOISE_FACTORS, : len(y)] = noise_factors
     size = vectors.shape[1]
     return Workspace(len(y), padded_zeros(SENSITIVITY + 1, size, size), vectors)
 
@@ -75,7 +76,7 @@ def factorize_covariance(kernel: Kernel, theta: Floats, work: Workspace) -> bool
             store(slopes, (i, j), slope)
             if kernel.radial == RATIONAL_QUADRATIC:
                 store(alpha_slopes, (i, j), alpha_slope)
-        factor[i, i] += theta[NOISE]
+        factor[i, i] += theta[NOISE] * work.vectors[NOISE_FACTORS, i]
     return cholesky.factorize(factor, work.matrices[ROOT], work.n)
 
 
@@ -135,7 +136,7 @@ def parameter_gradient(kernel: Kernel, theta: Floats, work: Workspace, gradient:
     by_distance = by_alpha = by_weight = by_bias = splat(0.0)
     by_noise = 0.0
     for i in range(work.n):
-        by_noise += scalar(matrices, (SENSITIVITY, i, i))
+        by_noise += scalar(matrices, (SENSITIVITY, i, i)) * scalar(vectors, (NOISE_FACTORS, i))
         for j in range(tile_start(i), work.n, WIDTH):
             sensitivity = load(matrices, (SENSITIVITY, i, j))
             stretch = load(matrices, (SLOPES, i, j)) * load(matrices, (DISTANCES, i, j))

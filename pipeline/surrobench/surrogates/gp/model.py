@@ -76,7 +76,8 @@ class GaussianProcess:
         space = search_space(x, self.x_scale_)
         if self.engine == "compiled" and isinstance(self.kernel, str):
             kernel = KERNELS[self.kernel]
-            return Posterior(kernel, maximize_likelihood(kernel, x, y, space), x, y)
+            theta, _ = maximize_likelihood(kernel, x, y, space)
+            return Posterior(kernel, theta, x, y)
         from surrobench.surrogates.gpytorch_engine.gp import fit_gp
 
         return fit_gp(self.kernel, x, y, space)

@@ -21,9 +21,16 @@ from surrobench.surrogates.gp.likelihood import (
 
 
 class Posterior:
-    def __init__(self, kernel: Kernel, theta: Floats, x: Floats, y: Floats) -> None:
+    def __init__(
+        self,
+        kernel: Kernel,
+        theta: Floats,
+        x: Floats,
+        y: Floats,
+        noise_factors: Floats | float = 1.0,
+    ) -> None:
         self.kernel, self.theta = kernel, theta
-        self._points, self._work = padded(x.T), workspace(y)
+        self._points, self._work = padded(x.T), workspace(y, noise_factors)
         if not _condition(kernel, theta, self._points, self._work, padded_zeros(len(y), WIDTH)):
             raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
 
