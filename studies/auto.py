@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from scipy.stats import wilcoxon
 
 from common import print_table, resampled, run, shown
-from surrobench.analysis.statistics import holm
+from surrobench.analysis.statistics import holm, wilcoxon
 
 PEER = "gp_matern52"
 
@@ -15,13 +15,13 @@ def report(out: Path, scores: pd.DataFrame) -> None:
     scores = scores.dropna(subset="rde")
     result, models = resampled(scores), scores.groupby("model")
     print(
-        f"Mean RDE with 95% intervals, from {result.runs} runs. p is that of Wilcoxon's test against "
-        "auto on the runs' means, with Holm's correction.\n"
+        f"Mean RDE with 95% intervals, from {result.runs} runs. p is that of Wilcoxon's test "
+        "against auto on the runs' means, with Holm's correction.\n"
     )
     by_run = scores.pivot_table("rde", "run_id", "model")
     others = by_run.columns.drop("auto")
-    p_values = [wilcoxon((by_run[model] - by_run["auto"]).round(10)).pvalue for model in others]
-    corrected = pd.Series(holm(p_values), others)
+    p_values = [wilcoxon((by_run[model] - by_run["auto"]).to_numpy()).p for model in others]
+    corrected = pd.Series(holm(np.array(p_values)), others)
     seconds, failed = models["seconds"].mean(), models["status"].agg(lambda x: (x != "ok").mean())
     rows = [
         [
