@@ -33,6 +33,6 @@ $(BIN)/pip:
 
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; the first time takes a few minutes."
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile \
+	$(BIN)/pip install --quiet --disable-pip-version-check \
 		--constraint constraints.txt --editable ".[$*]"
 	@touch $@

@@ -71,7 +71,8 @@ def test_each_score_is_that_of_its_own_prediction(scores):
 
 
 def test_files(report):
-    assert {path.name for path in report.iterdir() if path.is_dir()} == {"all", "gp", "plots"}
+    folders = {path.name for path in report.iterdir() if path.is_dir()}
+    assert folders == {"all", "gp", "plots", "figures"}
     tables = [f"table{x}" for x in (1, 2, 3, 4, 5, "2_by_run", "3_by_run")]
     names = {f"{table}.{kind}" for table in tables for kind in ("md", "tex", "csv")}
     names |= {"tables.tex", "figure2.png", "figure2.pdf"}
@@ -156,7 +157,7 @@ def test_ranking(study, report, scores):
 
     lines = study[1].splitlines()
     assert [line.split()[1] for line in lines if line[:1].isdigit()] == list(means.index)
-    assert lines[-1].endswith(str(report))
+    assert lines[-1].endswith(str(report / "index.html"))
 
 
 def test_rde_table_redraws_the_report(study, report):

@@ -69,9 +69,9 @@ def analyze(request: Request, only_its_models: bool = False) -> None:
 
 def run(request: Request) -> None:
     plans, entrants, settings = request.plans, request.entrants(), request.analysis()
-    _warn_of_ground_truth(plans)
-    _announce(plans, entrants, request.generations_per_run)
     with _runner(request) as runner:
+        _warn_of_ground_truth(plans)
+        _announce(plans, entrants, request.generations_per_run)
         _record(request, runner, "run")
         dataset = Dataset(request.out)
         stopped = _replay(request, dataset, entrants, request.generations_per_run, runner)
