@@ -187,6 +187,6 @@ def test_the_comparison_with_published_times(tmp_path):
     published = zip((10, 1e-2, 1e-8, 1), (ours[0] / 2, ours[1] * 8, 45, "inf"), strict=True)
     lines = ["algorithm,function,dimension,target,ert", *(f"X,1,2,{t},{e}" for t, e in published)]
     (tmp_path / "table.csv").write_text("\n".join(lines))
-    command = [sys.executable, ROOT / "benchmarks/published.py"]
+    command = [sys.executable, ROOT / "studies/published.py"]
     printed = run_command("table.csv", ".=X", cwd=tmp_path, command=command).stdout
     assert printed.splitlines()[2] == "| a | X | 2 | 1 | 1 | 90 | 0.50 | 2 | 2.00 | 2 | 1 |"

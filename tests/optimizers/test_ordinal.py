@@ -179,7 +179,7 @@ def test_a_bad_list_of_objectives_is_refused(setting):
 
 def test_the_study_gives_the_tables(cli, tmp_path):
     cli("record", "study=ordinal2011", "study.dimensions=[2]", "study.instances=[1,2]", "jobs=1")
-    script = ROOT / "benchmarks" / "ordinal2011.py"
+    script = ROOT / "studies" / "ordinal2011.py"
     printed = run_command(script, "data", cwd=tmp_path, command=[sys.executable]).stdout
     runs = pd.read_parquet(tmp_path / "data" / "dataset" / "runs")
     a, b = runs.query("problem == 'sphere' and optimizer == 'ordinal'")["evaluations"]

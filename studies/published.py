@@ -1,6 +1,6 @@
 """Our expected running times (ERT) beside published ones, as a Markdown table.
 
-    python benchmarks/published.py [TABLE.csv] OUT=ALGORITHM... [--by-function]
+    python studies/published.py [TABLE.csv] OUT=ALGORITHM... [--by-function]
 
 TABLE has the columns algorithm, function, dimension, target and ert. A cell is a function and a
 target; each ratio is a geometric mean of ours / published over cells, so below 1 we are faster.

@@ -1,7 +1,7 @@
 """Tables I and II of Ingimundardottir and Runarsson (2011), beside ours.
 
 surrobench record study=ordinal2011 out=OUT
-python benchmarks/ordinal2011.py OUT
+python studies/ordinal2011.py OUT
 """
 
 import argparse
