@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from common import print_table, resampled, run, shown
+from common import BBOB_GROUPS, print_table, resampled, run, shown
 from surrobench.analysis.statistics import holm, wilcoxon
 
 PEER = "gp_matern52"
@@ -38,8 +38,8 @@ def report(out: Path, scores: pd.DataFrame) -> None:
     print_table("All models", header, rows)
 
     parts = [("all", scores), *((f"{d}D", x) for d, x in scores.groupby("dimension"))]
-    parts += list(scores.groupby("group", observed=True))
-    header = ["runs", "count", "auto", PEER, "RDE saved", "time ratio"]
+    parts += [(group, scores[scores["group"] == group]) for group in BBOB_GROUPS]
+    header = ["part", "runs", "auto", PEER, "RDE saved", "time ratio"]
     print_table(f"Against {PEER}", header, [[name, *_against_peer(part)] for name, part in parts])
 
 

@@ -12,6 +12,7 @@ from surrobench.analysis.means import run_totals
 from surrobench.surrogates.gp import KERNELS
 from surrobench.surrogates.gp_ann.model import default_hidden
 
+BBOB_GROUPS = ("SEP", "MOD", "HC", "MMA", "MMW")
 # Mean, noise and output scale, and the kernel's own.
 _GP_PARAMETERS = {"lin": 4, "quad": 4, "rq": 5, "se": 4, "matern52": 4, "se_quad": 5}
 

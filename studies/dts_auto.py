@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from common import print_table, run
+from common import BBOB_GROUPS, print_table, run
 from effort import PROBLEM, efforts, mean_interval
 
 RIVALS = ["dts", "lq"]
@@ -14,7 +14,7 @@ RIVALS = ["dts", "lq"]
 def report(out: Path, scores: pd.DataFrame) -> None:
     runs = efforts(out).pivot(index=PROBLEM, columns="optimizer").reset_index()
     parts = [("all", runs), *((f"{d}D", x) for d, x in runs.groupby(runs["dimension"]))]
-    parts += list(runs.groupby(runs["group"]))
+    parts += [(group, runs[runs["group"] == group]) for group in BBOB_GROUPS]
     rows = [
         [
             name,

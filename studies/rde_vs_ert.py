@@ -11,11 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import spearmanr
 
-from common import print_table, run
+from common import BBOB_GROUPS, print_table, run
 from effort import MISS_PENALTY, PROBLEM, efforts
 from surrobench.analysis.charts.canvas import model_looks
 from surrobench.analysis.figures import STYLE
-from surrobench.analysis.groups import GROUP_TITLES
 
 # Offline means what a user has at hand: runs of the default optimizer's model.
 CORPUS = "dts(model=gp_matern52)"
@@ -28,7 +27,7 @@ def report(out: Path, scores: pd.DataFrame) -> None:
     offline = scores[scores["optimizer"] == CORPUS].groupby([*PROBLEM, "model"], observed=True)
     both = online.merge(offline["rde"].mean().dropna().reset_index())
     both = both.pivot(index=PROBLEM, columns="model", values=["rde", "log_effort"])
-    parts = {"all": both} | {g: both.loc[[g]] for g in GROUP_TITLES if g in both.index}
+    parts = {"all": both} | {g: both.loc[[g]] for g in BBOB_GROUPS if g in both.index}
 
     rows = [[name, len(part), *_correlations(part)] for name, part in parts.items()]
     header = ["group", "problems", "ρ of the models' means", "mean ρ within a function × dimension"]
