@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from common import BBOB_GROUPS, print_table, resampled, run, shown
+from common import parts_of, print_table, resampled, run, shown
 from surrobench.analysis.statistics import holm, wilcoxon
 
 PEER = "gp_matern52"
@@ -37,10 +37,9 @@ def report(out: Path, scores: pd.DataFrame) -> None:
     header = ["model", "RDE", "behind auto", "p", f"time / {PEER}", "failed"]
     print_table("All models", header, rows)
 
-    parts = [("all", scores), *((f"{d}D", x) for d, x in scores.groupby("dimension"))]
-    parts += [(group, scores[scores["group"] == group]) for group in BBOB_GROUPS]
+    rows = [[name, *_against_peer(part)] for name, part in parts_of(scores)]
     header = ["part", "runs", "auto", PEER, "RDE saved", "time ratio"]
-    print_table(f"Against {PEER}", header, [[name, *_against_peer(part)] for name, part in parts])
+    print_table(f"Against {PEER}", header, rows)
 
 
 def _against_peer(scores: pd.DataFrame) -> list[object]:

@@ -42,6 +42,13 @@ def resampled(scores: pd.DataFrame) -> Bootstrap:
     return bootstrap(run_totals(scores), "cell")
 
 
+def parts_of(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """All rows, then those of each dimension and of each function group."""
+    parts = [("all", rows), *((f"{d}D", part) for d, part in rows.groupby(rows["dimension"]))]
+    parts += [(group, rows[rows["group"] == group]) for group in BBOB_GROUPS]
+    return [(name, part) for name, part in parts if len(part)]
+
+
 def shown(interval: Interval, sign: str = "") -> str:
     return "{:{sign}.3f} [{:{sign}.3f}, {:{sign}.3f}]".format(*interval, sign=sign).replace(
         "-", "−"

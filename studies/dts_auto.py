@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from common import BBOB_GROUPS, print_table, run
+from common import parts_of, print_table, run
 from effort import PROBLEM, efforts, mean_interval
 
 RIVALS = ["dts", "lq"]
@@ -13,8 +13,6 @@ RIVALS = ["dts", "lq"]
 
 def report(out: Path, scores: pd.DataFrame) -> None:
     runs = efforts(out).pivot(index=PROBLEM, columns="optimizer").reset_index()
-    parts = [("all", runs), *((f"{d}D", x) for d, x in runs.groupby(runs["dimension"]))]
-    parts += [(group, runs[runs["group"] == group]) for group in BBOB_GROUPS]
     rows = [
         [
             name,
@@ -22,7 +20,7 @@ def report(out: Path, scores: pd.DataFrame) -> None:
             *(f"{part['reached'][optimizer].mean():.1%}" for optimizer in ("dts_auto", *RIVALS)),
             *(_ratio(part["log_effort"], rival) for rival in RIVALS),
         ]
-        for name, part in parts
+        for name, part in parts_of(runs)
     ]
     header = ["problems", "count", "reached: dts_auto", *RIVALS]
     print_table("Targets and effort", [*header, *(f"effort / {x}" for x in RIVALS)], rows)
