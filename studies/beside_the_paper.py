@@ -1,5 +1,6 @@
-"""Tables 4 and 5 of Koza et al. (2021), with our GP-ANN beside theirs."""
+"""Tables 1 to 5 of Koza et al. (2021), with our GP-ANN beside theirs."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -8,9 +9,47 @@ from common import family, paper_table, print_table, run, with_authors_skips
 from surrobench import rde_table
 from surrobench.surrogates.gp import KERNELS
 
+# Sums of the paper's Table 1 by dimension, and the row sums of its Tables 2 and 3.
+PAPER_GENERATIONS = {2: 192_000, 3: 290_477, 5: 487_372, 10: 694_608, 20: 1_188_622}
+PAPER_RUNS_PER_DIMENSION = 23 * 40
+PAPER_WINS = {2: [100, 24, 21, 24, 23, 6], 3: [113, 23, 20, 27, 15, 0]}
+
 
 def report(out: Path, scores: pd.DataFrame) -> None:
-    print("Mean RDE. Each cell holds **the paper / as its authors' code / our default**.\n")
+    _print_generations(out)
+    _print_wins(out)
+    _print_means(scores)
+
+
+def _print_generations(out: Path) -> None:
+    rows = [
+        [
+            dimension,
+            len(runs),
+            f"{runs['n_generations'].mean():.0f}",
+            f"{PAPER_GENERATIONS.get(dimension, math.nan) / PAPER_RUNS_PER_DIMENSION:.0f}",
+        ]
+        for dimension, runs in pd.read_parquet(out / "dataset" / "runs").groupby("dimension")
+    ]
+    print_table("Table 1: generations a run", ["dimension", "our runs", "ours", "the paper"], rows)
+
+
+def _print_wins(out: Path) -> None:
+    rows = []
+    for number, published in PAPER_WINS.items():
+        rows.append([number, "the paper", *published])
+        for name in ("gp_ann_authors", "gp_ann", "gp"):
+            wins = pd.read_csv(out / "report" / name / f"table{number}.csv", index_col="model")
+            rows.append([number, name, *wins["total"][family(name)]])
+    title = "Tables 2 and 3: significant wins over the other five kernels, by generation"
+    print_table(title, ["table", "models", *KERNELS], rows)
+
+
+def _print_means(scores: pd.DataFrame) -> None:
+    print(
+        "Tables 4 and 5 hold mean RDE: **the paper / as its authors' code / our default**. A dash "
+        "means that the authors' rule for skipping leaves no generation.\n"
+    )
     authors = with_authors_skips(scores[scores["model"].isin(family("gp_ann_authors"))])
     for number, by in ((4, "function"), (5, "dimension")):
         as_authors, default = (rde_table(part, by, "cell") for part in (authors, scores))
@@ -38,4 +77,9 @@ def _cell(*values: float | None) -> str:
 
 
 if __name__ == "__main__":
-    run("GP-ANN beside the paper", "koza-2021", family("gp_ann") + family("gp_ann_authors"), report)
+    run(
+        "GP-ANN beside the paper",
+        "koza-2021",
+        [*family("gp"), *family("gp_ann"), *family("gp_ann_authors")],
+        report,
+    )
