@@ -74,6 +74,24 @@ def test_every_kernel_drives_a_run(kernel):
     assert kernel == "lin" or run.info.stop_reason == "target"
 
 
+@pytest.mark.parametrize(("dimension", "first"), [(2, [5, 1]), (10, [13, 1]), (30, [28, 6])])
+def test_dts_auto_starts_its_model_after_d_plus_2_evaluations(dimension, first):
+    run = recorded("optimizer=dts_auto", dimension=dimension, budget=8 if dimension < 30 else 2)
+    assert list(np.diff(run.archive_size)[:2]) == first
+    assert run.inconsistency() is None
+
+
+def test_a_margin_from_the_population_evaluates_better_points():
+    def mean_rank_of_the_evaluated(scale):
+        run = recorded("optimizer=dts_auto", f"optimizer.margin_scale={scale}", dimension=3)
+        populations = map(run.population, range(1, run.n_generations))
+        return np.mean(
+            [(run.f_true[p] < run.f_true[p][run.evaluation[p] > 0][0]).mean() for p in populations]
+        )
+
+    assert mean_rank_of_the_evaluated("population") < mean_rank_of_the_evaluated("training_set") / 2
+
+
 def test_adaptive_alpha_evaluates_more_where_the_model_is_poor():
     def evaluations_per_generation(function):
         run = recorded("optimizer=dts_adaptive", function=function, budget=100)

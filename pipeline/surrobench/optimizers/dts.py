@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.errors import UserError, check_number
+from surrobench.errors import UserError, check_choice, check_flag, check_number
 from surrobench.metrics import rde
 from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.generation import Generation, shifted_to
-from surrobench.surrogates.model import Model, uses_ranks_only
+from surrobench.surrogates.model import Fitted, Model, uses_ranks_only
 
+MARGIN_SCALES = ("training_set", "population")
 _ALPHA_MIN, _ALPHA_MAX = 0.04, 1.0
 _ERROR_MIN = np.array([0.11, -0.0092, -0.13, 0.044, 0.14])
 _ERROR_MAX = np.array([0.35, -0.047, 0.44, 0.044, -0.19])
@@ -30,9 +31,13 @@ class DoublyTrained:
         alpha: float = 0.05,
         adaptive: bool = False,
         improvement_margin: float = 0.05,
+        margin_scale: str = "training_set",
+        early_start: bool = False,
     ) -> None:
         check_number("optimizer.alpha", alpha, 1e-6, 1)
         check_number("optimizer.improvement_margin", improvement_margin, 0)
+        check_choice("optimizer.margin_scale", margin_scale, MARGIN_SCALES)
+        check_flag("optimizer.early_start", early_start)
         if uses_ranks_only(model.check()):
             raise UserError(
                 f"DTS-CMA-ES mixes predictions with true values, and {model.label} predicts only "
@@ -42,15 +47,22 @@ class DoublyTrained:
         self.alpha = alpha
         self.adaptive = adaptive
         self.improvement_margin = improvement_margin
+        self.margin_scale = margin_scale
+        self.early_start = early_start
         self.error = 0.05
 
     def rank(self, generation: Generation) -> Evaluating[Floats]:
-        first = self._forecast(generation)
+        fewest = generation.dimension + 2 if self.early_start else None
+        if fewest and generation.archive.size < fewest:
+            missing = min(fewest - generation.archive.size, len(generation.x))
+            yield from generation.evaluate(np.arange(missing))
+        first = None if generation.is_evaluated.all() else self._forecast(generation, fewest)
         if first is None:
             return (yield from generation.evaluate_the_rest())
         count = math.ceil(round(self.alpha * len(generation.x), 9))
-        yield from generation.evaluate(np.argsort(-first.promise, kind="stable")[:count])
-        second = first if generation.is_evaluated.all() else self._forecast(generation)
+        order = np.argsort(-first.promise, kind="stable")
+        yield from generation.evaluate(order[~generation.is_evaluated[order]][:count])
+        second = first if generation.is_evaluated.all() else self._forecast(generation, fewest)
         if second is None:
             return (yield from generation.evaluate_the_rest())
         told = second.values.copy()
@@ -60,10 +72,10 @@ class DoublyTrained:
             self.alpha = adapted_alpha(self.error, self.alpha, generation.dimension)
         return shifted_to(generation.archive.best, told)
 
-    def _forecast(self, generation: Generation) -> _Forecast | None:
+    def _forecast(self, generation: Generation, fewest: int | None) -> _Forecast | None:
         """None for too few points, or a failed or constant model."""
         x, y = generation.training_set(self.model)
-        fitted = generation.try_fit(self.model, x, y)
+        fitted = generation.try_fit(self.model, x, y, fewest)
         if fitted is None:
             return None
         try:
@@ -72,11 +84,19 @@ class DoublyTrained:
             return None
         if predicted.min() == predicted.max():
             return None
-        target = y.min() - self.improvement_margin * (y.max() - y.min())
-        gain = (target - fitted.offset) / fitted.scale - predicted
+        gain = self._target(y, fitted, predicted) - predicted
         # The z-score orders as the probability of improvement does, which itself underflows.
         promise = gain if std is None else gain / np.maximum(std, 1e-150)
         return _Forecast(fitted.to_values(predicted), promise)
+
+    def _target(self, y: Floats, fitted: Fitted, predicted: Floats) -> float:
+        """What counts as an improvement, on the scale of the predictions."""
+        if self.margin_scale == "training_set":
+            target = y.min() - self.improvement_margin * (y.max() - y.min())
+            return (target - fitted.offset) / fitted.scale
+        # A training set without a radius spans far more than the population can gain.
+        best = min(predicted.min(), (y.min() - fitted.offset) / fitted.scale)
+        return best - self.improvement_margin * np.ptp(predicted)
 
 
 def adapted_alpha(error: float, alpha: float, dimension: int) -> float:

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -77,12 +77,14 @@ class Generation:
         rows = model.selection.rows(self.archive.x, self.archive.y, self.x, self.state)
         return self.archive.x[rows], self.archive.y[rows]
 
-    def try_fit(self, model: Model, x: Floats, y: Floats, **arguments: Any) -> Fitted | None:
-        """None if there are too few points or the fit fails."""
-        if len(y) < MIN_POINTS_PER_DIMENSION * self.dimension:
+    def try_fit(
+        self, model: Model, x: Floats, y: Floats, fewest: int | None = None
+    ) -> Fitted | None:
+        """None if the fit fails, or with fewer points than `fewest`, which defaults to 3·d."""
+        if len(y) < (fewest or MIN_POINTS_PER_DIMENSION * self.dimension):
             return None
         try:
-            return model.fit(x, y, self.state, int(self.rng.integers(2**31)), **arguments)
+            return model.fit(x, y, self.state, int(self.rng.integers(2**31)))
         except Exception:
             return None
 
