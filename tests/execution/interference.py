@@ -1,6 +1,7 @@
 """A study whose model can be held up midway."""
 
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -27,6 +28,8 @@ def start(folder, *arguments):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell starts background jobs, such as a test run, with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 

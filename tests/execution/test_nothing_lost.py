@@ -36,7 +36,7 @@ def test_a_stopped_command_goes_on_from_its_finished_shards(folder, expected, en
         os.killpg(command.pid, signal.SIGINT)
     else:
         command.kill()
-    printed = command.communicate()[1]
+    printed = command.communicate(timeout=120)[1]
     assert command.returncode != 0
     assert "Traceback" not in printed
     assert len(workers) == 2
