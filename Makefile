@@ -10,7 +10,7 @@ repro: .venv/with-pipeline
 	$(BIN)/dvc repro
 
 test: .venv/with-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/with-dev
 	$(BIN)/ruff check
