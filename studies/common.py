@@ -8,11 +8,11 @@ import pandas as pd
 
 from surrobench import UserError, load_scores
 from surrobench.analysis.bootstrap import Bootstrap, Interval, bootstrap
+from surrobench.analysis.groups import GROUP_TITLES
 from surrobench.analysis.means import run_totals
 from surrobench.surrogates.gp import KERNELS
 from surrobench.surrogates.gp_ann.model import default_hidden
 
-BBOB_GROUPS = ("SEP", "MOD", "HC", "MMA", "MMW")
 # Mean, noise and output scale, and the kernel's own.
 _GP_PARAMETERS = {"lin": 4, "quad": 4, "rq": 5, "se": 4, "matern52": 4, "se_quad": 5}
 
@@ -45,7 +45,7 @@ def resampled(scores: pd.DataFrame) -> Bootstrap:
 def parts_of(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """All rows, then those of each dimension and of each function group."""
     parts = [("all", rows), *((f"{d}D", part) for d, part in rows.groupby(rows["dimension"]))]
-    parts += [(group, rows[rows["group"] == group]) for group in BBOB_GROUPS]
+    parts += [(group, rows[rows["group"] == group]) for group in GROUP_TITLES]
     return [(name, part) for name, part in parts if len(part)]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from surrobench.analysis.optimizers.progress import read_progress
-from surrobench.analysis.optimizers.running_times import TARGETS
 from surrobench.dataset.store import Dataset
 
 MISS_PENALTY = 2
@@ -20,7 +19,7 @@ def efforts(out: Path) -> pd.DataFrame:
     runs, reached = progress.runs, np.isfinite(progress.times)
     times = np.where(reached, progress.times, MISS_PENALTY * runs[["budget"]].to_numpy())
     return runs[[*PROBLEM, "optimizer"]].assign(
-        reached=reached.sum(axis=1) / len(TARGETS), log_effort=np.log(times).mean(axis=1)
+        reached=reached.mean(axis=1), log_effort=np.log(times).mean(axis=1)
     )
 
 

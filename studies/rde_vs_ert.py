@@ -11,10 +11,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import spearmanr
 
-from common import BBOB_GROUPS, print_table, run
+from common import print_table, run
 from effort import MISS_PENALTY, PROBLEM, efforts
 from surrobench.analysis.charts.canvas import model_looks
 from surrobench.analysis.figures import STYLE
+from surrobench.analysis.groups import GROUP_TITLES
 
 # Offline means what a user has at hand: runs of the default optimizer's model.
 CORPUS = "dts(model=gp_matern52)"
@@ -27,7 +28,7 @@ def report(out: Path, scores: pd.DataFrame) -> None:
     offline = scores[scores["optimizer"] == CORPUS].groupby([*PROBLEM, "model"], observed=True)
     both = online.merge(offline["rde"].mean().dropna().reset_index())
     both = both.pivot(index=PROBLEM, columns="model", values=["rde", "log_effort"])
-    parts = {"all": both} | {g: both.loc[[g]] for g in BBOB_GROUPS if g in both.index}
+    parts = {"all": both} | {g: both.loc[[g]] for g in GROUP_TITLES if g in both.index}
 
     rows = [[name, len(part), *_correlations(part)] for name, part in parts.items()]
     header = ["group", "problems", "ρ of the models' means", "mean ρ within a function × dimension"]
@@ -71,7 +72,7 @@ def _figure(parts: dict[str, pd.DataFrame]) -> Figure:
         rde, effort = _means(part)
         for model, look in looks.items():
             axes.plot(rde[model], effort[model], ls="", label=model, **look.point | {"ms": 6})
-        axes.set_title(f"{name}: ρ = {spearmanr(rde, effort).statistic:.2f}")
+        axes.set_title(f"{name}: ρ = {_rho(part):.2f}")
     figure.supxlabel("Offline RDE, on runs driven by gp_matern52")
     figure.supylabel(f"Evaluations to target / gp_matern52 (a miss costs {MISS_PENALTY} budgets)")
     figure.legend(handles=figure.axes[0].lines, loc="outside upper center", ncols=4, frameon=False)
