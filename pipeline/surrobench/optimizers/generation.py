@@ -74,6 +74,8 @@ class Archive:
         self.best = np.inf
         # The constant that the objective returns where it fails, once it has been detected.
         self.penalty = np.nan
+        # The rows whose true value has not arrived, and which hold a prediction in its place.
+        self.stand_in_rows: set[int] = set()
         self._x = np.empty((_INITIAL_CAPACITY, dimension))
         self._y = np.empty(_INITIAL_CAPACITY)
 
@@ -87,9 +89,16 @@ class Archive:
         return self._y[: self.size]
 
     @property
+    def true_y(self) -> Floats:
+        """The values with NaN for the stand-ins, so that no model learns from its own guesses."""
+        if not self.stand_in_rows:
+            return self.y
+        return np.where(np.isin(np.arange(self.size), [*self.stand_in_rows]), np.nan, self.y)
+
+    @property
     def best_point(self) -> Floats | None:
         """The point whose value is `best`, or None if no evaluation has succeeded."""
-        row = index_of_best(self.y)
+        row = index_of_best(self.true_y)
         return None if row is None else self.x[row]
 
     def round_up_to_batches(self, count: int) -> int:
@@ -124,7 +133,8 @@ class Archive:
         self.revision += 1
 
     def correct(self, row: int, value: float) -> None:
-        """Replace a stand-in by the true value, which has arrived late."""
+        """Replace a stand-in or a failure by the true value, which has arrived late."""
+        self.stand_in_rows.discard(row)
         self._y[row] = np.nan if value == self.penalty else value
         if np.isfinite(value):
             self.best = min(self.best, value)
@@ -290,7 +300,7 @@ class Generation:
 
     def training_set(self, model: Model) -> tuple[Floats, Floats]:
         """Return the archive's points and values that the model's own selection chooses."""
-        rows = model.selection.rows(self.archive.x, self.archive.y, self.x, self.state)
+        rows = model.selection.rows(self.archive.x, self.archive.true_y, self.x, self.state)
         return self.archive.x[rows], self.archive.y[rows]
 
     def draw_seed(self) -> int:
