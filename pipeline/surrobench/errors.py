@@ -5,6 +5,9 @@ and other slow imports.
 """
 
 import math
+import os
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -32,6 +35,17 @@ def describe(error: BaseException) -> str:
     if isinstance(error, UserError):
         return message
     return f"{type(error).__name__}: {message}"
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in this package the cause was found."""
+    package = os.path.dirname(__file__) + os.sep
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

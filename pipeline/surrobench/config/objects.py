@@ -5,16 +5,14 @@ says, and otherwise as config.yaml says. Overrides change both.
 """
 
 import sys
-import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import surrobench
 from surrobench.config.building import build_selection
 from surrobench.config.composer import Composer
 from surrobench.config.labels import TRAINING_SET_KEYS, LabelResolver
 from surrobench.config.overrides import Overrides
+from surrobench.errors import warn
 from surrobench.recipes import Recipe, copies_of
 from surrobench.surrogates.cloning import without_fit
 from surrobench.surrogates.model import Model
@@ -29,7 +27,7 @@ def model_for_object(estimator: Any, resolver: LabelResolver, overrides: Overrid
         label = type(estimator).__name__
         prototype, messages = without_fit(estimator)
         for message in messages:
-            _warn(message)
+            warn(message)
         recipe = copies_of(prototype)
 
     instance = Model(label, recipe).check()
@@ -62,7 +60,7 @@ def _training_set_settings(
         is_doubtful = bool(rivals) or (differences[chosen] > 0 and not is_built_in)
     if is_doubtful:
         unlike = f", and not those of {', '.join(rivals)}" if rivals else ""
-        _warn(
+        warn(
             f"{type(estimator).__name__} gets the preprocessing "
             f"({settings[chosen]['preprocessing']}) and the selection of the model {chosen}"
             f"{unlike}; to choose, give preprocessing= and selection=, or the model's label"
@@ -112,14 +110,3 @@ def _count_differences(estimator: object, file: Mapping[str, Any]) -> int:
             is_plain = isinstance(actual, str | int | float | None)
             count += not (is_plain and actual == value)
     return count
-
-
-def _warn(message: str) -> None:
-    """Warn at the user's own line, however deep in this package the cause was found."""
-    package = str(Path(surrobench.__file__).parent)
-    frame = sys._getframe()
-    level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, stacklevel=level)

@@ -73,9 +73,9 @@ def progress_bar(
     )
 
 
-def with_progress(items: Collection[Item], title: str) -> Iterator[Item]:
+def with_progress(items: Collection[Item], title: str, is_hidden: bool = False) -> Iterator[Item]:
     """Yield the items, and show a progress bar if that takes a while."""
-    with progress_bar(len(items), title) as bar:
+    with progress_bar(len(items), title, is_hidden=is_hidden) as bar:
         for item in items:
             yield item
             bar.update()

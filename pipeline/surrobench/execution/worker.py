@@ -51,7 +51,7 @@ class WorkerDied(Exception):
 class Worker:
     """The parent's end of a worker. Call `send` and `receive` in turn."""
 
-    def __init__(self) -> None:
+    def __init__(self, environment: dict[str, str] = ONE_THREAD) -> None:
         parent_end, child_end = socket.socketpair()
         with child_end:
             arguments = [str(child_end.fileno()), str(os.getpid()), *sys.path]
@@ -59,11 +59,20 @@ class Worker:
                 [sys.executable, "-c", _PROGRAM, *arguments],
                 pass_fds=[child_end.fileno()],
                 stdin=subprocess.DEVNULL,
-                env=os.environ | ONE_THREAD,
+                env=os.environ | environment,
                 # Ctrl-C goes to the parent alone, which then ends its workers.
                 process_group=0,
             )
         self.connection = Connection(parent_end.detach())
+        # If this process is killed, the pipe closes, and the shell kills the worker's process
+        # group. That ends the programs that a task has started, such as a simulator.
+        self._guard = subprocess.Popen(
+            ["/bin/sh", "-c", "read _; kill -9 0"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=self.process.pid,
+        )
 
     def send(self, task: Task) -> None:
         message = cloudpickle.dumps(task)
@@ -84,9 +93,12 @@ class Worker:
 
     def kill(self) -> None:
         self.connection.close()
-        if self.process.poll() is None:
-            os.killpg(self.process.pid, signal.SIGKILL)
-            self.process.wait()
+        if self.process.poll() is None or self._guard.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+        with self._guard:
+            self._guard.kill()
 
 
 def serve() -> None:
@@ -94,6 +106,7 @@ def serve() -> None:
     # Imports make many objects and free few, so frequent garbage collection only slows the start.
     gc.set_threshold(500_000)
     connection = Connection(int(sys.argv[1]))
+    os.set_inheritable(connection.fileno(), False)
     die_with_parent(int(sys.argv[2]))
     try:
         while True:

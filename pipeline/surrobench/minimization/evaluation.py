@@ -2,20 +2,23 @@
 
 import pickle
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import cloudpickle
-import joblib
+import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.errors import describe
+from surrobench.minimization.finished_values import FinishedValues
+from surrobench.minimization.point_record import Point, Status
 from surrobench.problems.values import as_float
 
-Workers = int | Callable[..., Any]
+Store = Callable[[Point, float | None], None]
 
 
 def evaluate(f: Callable[[Floats], float], x: Floats) -> float | None:
@@ -25,32 +28,25 @@ def evaluate(f: Callable[[Floats], float], x: Floats) -> float | None:
     return None if value is None else as_float(value)
 
 
-def evaluate_in_parallel(
-    f: Callable[[Floats], float],
-    points: Floats,
-    workers: Workers,
-    store: Callable[[Floats, float | None], None],
+def evaluate_with_map(
+    f: Callable[[Floats], float], points: list[Point], map_: Callable[..., Any], store: Store
 ) -> None:
-    """Pass each point and its value to `store`, in the order in which they finish.
+    """Evaluate a batch with a user's `map`, and pass each point and its value to `store`.
 
-    An exception in `f` is raised only at the end, so that the batch's other values are kept. This
-    is no generator, because one cannot pass on a StopIteration.
+    An exception in `f` is raised only at the end, so that the batch's other values are kept.
     """
-    outcomes: Iterable[tuple[int, float | Failure | None]]
-    if callable(workers):
-        in_order = workers(partial(_outcome, f, pickle.dumps), points.copy())
-        outcomes = zip(range(len(points)), in_order, strict=True)
-    else:
-        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-        task = joblib.delayed(_indexed_outcome)
-        outcomes = parallel(task(f, index, x) for index, x in enumerate(points))
-
     errors = []
-    for index, outcome in outcomes:
-        if isinstance(outcome, Failure):
-            errors.append(outcome.error)
-        else:
-            store(points[index], outcome)
+    try:
+        outcomes = map_(partial(_outcome, f, pickle.dumps), np.array([p.x for p in points]))
+        for point, outcome in zip(points, outcomes, strict=True):
+            if isinstance(outcome, Failure):
+                errors.append(outcome.error)
+            else:
+                store(point, outcome)
+    except BrokenExecutor as error:
+        untold = [point.x.tolist() for point in points if point.status is not Status.TOLD]
+        add_note(error, f"The pool broke at one of {untold}; workers=N gets past such a point.")
+        raise
     if errors:
         raise errors[0]
 
@@ -104,23 +100,23 @@ def _without_constructor(
     return Failure(error)
 
 
+def evaluate_in_worker(
+    f: Callable[[Floats], float], x: Floats, finished_values: FinishedValues | None, n_pending: int
+) -> float | Failure | None:
+    """Evaluate in one of our own processes, and put the value on the disk at once."""
+    outcome = _outcome(f, cloudpickle.dumps, x)
+    if finished_values is not None and not isinstance(outcome, Failure):
+        finished_values.add(x, outcome, n_pending)
+    return outcome
+
+
 def _outcome(
     f: Callable[[Floats], float], dumps: Callable[[Any], bytes], x: Floats
 ) -> float | Failure | None:
+    """Evaluate in a worker, which sends its result with `dumps`."""
     try:
         return evaluate(f, x)
     except (Exception, SystemExit) as error:
         # A traceback cannot be sent to another process, but a note can.
-        add_note(error, traceback.format_exc())
+        add_note(error, f"At x = {x.tolist()}:\n{traceback.format_exc()}")
         return Failure(error, dumps)
-
-
-def _indexed_outcome(
-    f: Callable[[Floats], float], index: int, x: Floats
-) -> tuple[int, float | Failure | None]:
-    return index, outcome_in_worker(f, x)
-
-
-def outcome_in_worker(f: Callable[[Floats], float], x: Floats) -> float | Failure | None:
-    """Evaluate in one of joblib's processes, which send their results with cloudpickle."""
-    return _outcome(f, cloudpickle.dumps, x)

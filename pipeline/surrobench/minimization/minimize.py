@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surrobench.arrays import Floats
-from surrobench.errors import UserError, check_flag, check_integer
+from surrobench.errors import UserError, check_flag, check_integer, warn
 from surrobench.execution.executors import available_cores
 from surrobench.execution.progress import progress_bar
-from surrobench.minimization.ask_tell import Result, ResumableAskTell
-from surrobench.minimization.asynchronous import evaluate_asynchronously, recover_finished_values
 from surrobench.minimization.checkpoint import Checkpoint
-from surrobench.minimization.evaluation import Workers, add_note, evaluate, evaluate_in_parallel
+from surrobench.minimization.evaluation import Store, add_note, evaluate, evaluate_with_map
+from surrobench.minimization.point_record import Point
+from surrobench.minimization.result import Result
+from surrobench.minimization.resumable import ResumableSearch, new_search
+from surrobench.minimization.workers import Workers
+from surrobench.problems.values import MissingReturnCheck
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds
@@ -88,7 +89,8 @@ def minimize(
         in `workers`. Larger batches need more evaluations in all.
     workers : int or callable, default=1
         The number of processes that call `f`, where -1 is all cores. Or a callable like `map`,
-        such as `pool.map`; then give `batch_size` too.
+        such as `pool.map`; then give `batch_size` too. A point that crashes one of the processes
+        counts as a failed evaluation, and a warning names it.
     known : (x, y), optional
         Earlier evaluations, of shapes (n, d) and (n,). They train the model and cost no budget.
     noisy : bool, default=False
@@ -96,7 +98,8 @@ def minimize(
         not the lowest value.
     checkpoint : path, optional
         A JSON Lines file that keeps every evaluation. The same call goes on from it, also with a
-        larger budget. There is a warning if the code of `f` or a value that it uses has changed.
+        larger budget or other `workers`. There is a warning if the code of `f` or a value that it
+        uses has changed.
     callback : callable, optional
         Gets the `Result` so far after each evaluation, or with `workers` after each batch. It
         stops the search by returning True or by raising StopIteration.
@@ -121,8 +124,9 @@ def minimize(
     Raises
     ------
     UserError
-        If an argument is missing or invalid, if `f` does not return one number, if the
-        checkpoint is in use or belongs to another search, or if the surrogate has a bug.
+        If an argument is missing or invalid, if `f` does not return one number or crashes its
+        process at every point, if the checkpoint is in use or belongs to another search, or if the
+        surrogate has a bug.
 
     See Also
     --------
@@ -152,10 +156,10 @@ def minimize(
             "asynchronous=True needs workers=N with N above 1, and no batch_size; with a pool of "
             "your own, use AskTell's ask(n) and tell(values, points)"
         )
+    is_batch_size_given = batch_size is not None
     if callable(workers):
         if batch_size is None and workers is not map:
-            message = "workers will mostly get one point at a time; give batch_size"
-            warnings.warn(message, stacklevel=2)
+            warn("workers will mostly get one point at a time; give batch_size")
     else:
         if workers == _ALL_CORES:
             workers = available_cores()
@@ -164,95 +168,79 @@ def minimize(
             batch_size = workers
 
     with ExitStack() as stack:
-        checkpoint_file = None
-        if checkpoint:
-            checkpoint_file = stack.enter_context(Checkpoint(Path(checkpoint), f))
-            if seed is None:
-                seed = checkpoint_file.seed
-
-        search = ResumableAskTell(
-            x0,
-            sigma0,
-            budget,
-            optimizer,
-            target=target,
-            seed=seed,
-            bounds=bounds,
-            batch_size=batch_size,
-            known=known,
-            noisy=noisy,
-            model=model,
+        file = stack.enter_context(Checkpoint(Path(checkpoint), f)) if checkpoint else None
+        if file is not None:
+            seed = file.header.get("seed") if seed is None else seed
+            optimizer = file.optimizer_for(optimizer)
+        search = new_search(
+            x0, sigma0, budget, optimizer, target, seed, bounds, batch_size, known, noisy, model
         )
-        assert budget is not None
         if not callable(f):
             raise UserError(f"f must be a function of one point, not {f!r}")
         if callback is not None and not callable(callback):
             raise UserError(f"callback must be a function of the result so far, not {callback!r}")
-        if checkpoint_file is not None:
-            search.load(checkpoint_file, optimizer, model)
+        search.shows_progress = progress
+        if file is not None:
+            file.load_into(search, model, is_batch_size_given)
+
+        def should_stop() -> bool:
+            return callback is not None and callback_stops(callback, search.result())
 
         try:
-            search.catch_up()
-            bar = stack.enter_context(
-                progress_bar(int(budget), "minimize", search.n_evaluations, not progress)
-            )
-            store = partial(_store, search, checkpoint_file, bar.update)
-
-            def should_stop() -> bool:
-                return callback is not None and callback_stops(callback, search.result)
-
-            finished_values = None if checkpoint_file is None else checkpoint_file.finished_values
-            if finished_values is not None:
-                recover_finished_values(search, finished_values, store)
-            if asynchronous:
-                assert not callable(workers)
-                evaluate_asynchronously(f, search, workers, store, should_stop, finished_values)
+            search.resume()
+            if file is not None:
+                file.recover_finished_values(search)
+            search.use_batch_size(batch_size)
+            n_told = len(search.record.told)
+            bar = stack.enter_context(progress_bar(search.budget, "minimize", n_told, not progress))
+            store = _storing(search, file, bar.update)
+            if callable(workers) or workers == 1:
+                _evaluate_here(f, search, workers, store, should_stop)
             else:
-                _evaluate_in_batches(f, search, workers, store, should_stop)
-            if finished_values is not None and not finished_values.not_among(search.stored_points):
-                finished_values.delete()
-            search.warn_of_failures()
-            return search.result
+                Workers(f, search, workers, store, file).run(asynchronous, should_stop)
+            search.finish()
+            if file is not None:
+                file.write_rest()
+            return search.result()
         except BaseException as error:
             # Evaluations are expensive, so neither an error nor Ctrl-C may lose them.
             _attach_result(error, search.result_after_error())
             raise
 
 
-def _evaluate_in_batches(
+def _evaluate_here(
     f: Callable[[Floats], float],
-    search: ResumableAskTell,
-    workers: Workers,
-    store: Callable[[Floats, float | None], None],
+    search: ResumableSearch,
+    workers: int | Callable[..., Any],
+    store: Store,
     should_stop: Callable[[], bool],
 ) -> None:
-    """Evaluate one point at a time, or with workers one batch, until the search is done."""
+    """Evaluate one point at a time, or with a `map` one batch, until the search is done."""
     while not search.done:
-        points = search.ask()
-        if workers == 1:
-            # Any value may reach the target, so only one point is evaluated before that is tested.
-            store(points[0], evaluate(f, points[0]))
+        points = search.ask_batch()
+        if callable(workers):
+            evaluate_with_map(f, points, workers, store)
         else:
-            evaluate_in_parallel(f, points, workers, store)
+            # Any value may reach the target, so only one point is evaluated before that is tested.
+            store(points[0], evaluate(f, points[0].x))
         if should_stop():
             break
 
 
-def _store(
-    search: ResumableAskTell,
-    checkpoint: Checkpoint | None,
-    count_evaluation: Callable[[], object],
-    point: Floats,
-    value: float | None,
-) -> None:
-    try:
+def _storing(
+    search: ResumableSearch, checkpoint: Checkpoint | None, count: Callable[[], object]
+) -> Store:
+    """Return the function that books a value, writes it to the checkpoint, and counts it."""
+    missing_return = MissingReturnCheck()
+
+    def store(point: Point, value: float | None) -> None:
+        search.record.tell(point, math.nan if value is None else value)
         if checkpoint is not None:
-            number = math.nan if value is None else value
-            checkpoint.add(point, number, search.is_at_warm_start, search.asks_since_last_value)
-    finally:
-        # If the disk is full, the result still has the value.
-        search.tell_point(point, value)
-    count_evaluation()
+            checkpoint.add_last_evaluation(search)
+        count()
+        missing_return.observe(value)
+
+    return store
 
 
 def _attach_result(error: BaseException, result: Result) -> None:

@@ -38,6 +38,11 @@ class ObjectiveWatch:
         names = (path.replace(CODE_SUFFIX, "'s code").replace("/", ".") for path in sorted(paths))
         return list(names)
 
+    @property
+    def description(self) -> Description:
+        """The objective as it was before its first call, without the parts known to change."""
+        return {**self._initial, **dict.fromkeys(sorted(self._state))}
+
     def new_description(self) -> Description | None:
         """Call this after an evaluation. It returns the description if that has to be stored."""
         started = time.monotonic()
@@ -54,7 +59,7 @@ class ObjectiveWatch:
         self._initial = {
             path: digest for path, digest in self._initial.items() if not self._is_state(path)
         }
-        description: Description = {**self._initial, **dict.fromkeys(sorted(self._state))}
+        description = self.description
         if description == self._last_reported:
             return None
         self._last_reported = description

@@ -17,8 +17,8 @@ import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.errors import UserError
-from surrobench.minimization.ask_tell import Result
 from surrobench.minimization.minimize import callback_stops, minimize
+from surrobench.minimization.result import Result
 from surrobench.minimization.start import default_steps, typical_steps
 from surrobench.optimizers.definition import parse_bounds
 

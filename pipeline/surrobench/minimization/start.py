@@ -5,7 +5,6 @@ their mean from the whole box. In a coordinate without two bounds, they start at
 A huge bound, such as 1e20, usually stands for none, and is treated so.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from surrobench.arrays import Bools, Floats
-from surrobench.errors import UserError
+from surrobench.errors import UserError, warn
 from surrobench.optimizers.definition import (
     Start,
     check_reading_of_bounds,
@@ -29,6 +28,12 @@ from surrobench.problems.values import as_floats
 _HUGE_RATIO = 1e8
 # Without either, the variables may just have small units. Only this ratio is worth a warning then.
 _SUSPICIOUS_RATIO = 1e15
+# A warm start narrows its distribution once there are this many values for each dimension, but at
+# most to this share of the initial step sizes.
+_POINTS_FOR_NARROW_START = 5
+_MIN_STEP_SHARE = 4e-9
+# In initial step sizes. It keeps a square finite.
+_MAX_OFFSET = 1e100
 
 
 def parse_known(known: Any) -> tuple[Floats, Floats]:
@@ -70,9 +75,9 @@ def choose_start(x0: Any, sigma0: Any, bounds: Any, known_x: Floats, known_f: Fl
     anchor = np.clip(0.0, lower, upper) if x0 is None else x0
     if sigma0 is not None:
         steps = start_in_box(anchor, anchor, dimension, sigma0, bounds).steps
-        is_open = _is_huge(lower, upper, anchor, steps)
+        is_open = is_huge(lower, upper, anchor, steps)
     elif x0 is not None:
-        is_open = _is_huge(lower, upper, x0, typical_steps(x0))
+        is_open = is_huge(lower, upper, x0, typical_steps(x0))
         sigma0 = default_steps(x0, lower, upper)
     else:
         _check_box_shows_scale(lower, upper, anchor)
@@ -85,7 +90,7 @@ def choose_start(x0: Any, sigma0: Any, bounds: Any, known_x: Floats, known_f: Fl
         first = best_point(*known_within_bounds(in_bounds, known_x, known_f))
     if first is None and is_open.any():
         message = f"huge bounds count as open, and there the search starts at {anchor[is_open]}"
-        warnings.warn(f"{message}; give x0", stacklevel=3)
+        warn(f"{message}; give x0")
 
     centre = anchor if first is None else first
     lower = np.where(is_open, centre, lower)
@@ -103,22 +108,28 @@ def typical_steps(x0: Floats) -> Floats:
 def default_steps(x0: Floats, lower: Floats, upper: Floats) -> Floats:
     """Return a quarter of each variable's width, or a typical step if that is open or huge."""
     steps = typical_steps(x0)
-    is_open = _is_huge(lower, upper, x0, steps)
+    is_open = is_huge(lower, upper, x0, steps)
     is_guessed = is_open & np.isfinite(lower) & np.isfinite(upper)
     if is_guessed.any():
         message = f"huge bounds count as open, and there the step sizes are {steps[is_guessed]}"
-        warnings.warn(f"{message}; give sigma0", stacklevel=4)
+        warn(f"{message}; give sigma0")
     return np.where(is_open, steps, upper / 4 - lower / 4)
 
 
-def with_huge_bounds_open(start: Start) -> Start:
-    """Mend a start of version 0.2, whose restarts were drawn from the whole of a huge range."""
-    if start.first is None:
+def warm_start(start: Start, x: Floats, f: Floats, min_steps: Floats | float = 0) -> Start:
+    """Start at the best of these evaluations, with step sizes from the spread of the best few."""
+    best_first = x[np.isfinite(f)][np.argsort(f[np.isfinite(f)], kind="stable")]
+    if len(best_first) == 0:
         return start
-    is_huge = _is_huge(start.lower, start.upper, start.first, start.steps)
-    lower = np.where(is_huge, start.first, start.lower)
-    upper = np.where(is_huge, start.first, start.upper)
-    return replace(start, lower=lower, upper=upper)
+    start = replace(start, first=best_first[0])
+    if len(best_first) < _POINTS_FOR_NARROW_START * start.dimension:
+        return start
+    offsets = (best_first[1 : start.dimension + 3] - best_first[0]) / start.steps
+    variances = (offsets.clip(-_MAX_OFFSET, _MAX_OFFSET) ** 2).mean(axis=0)
+    # So few points say little about a single coordinate, so each is pooled with the others.
+    shares = np.sqrt(0.8 * variances + 0.2 * variances.mean())
+    shares = np.maximum(shares, min_steps / start.steps).clip(_MIN_STEP_SHARE, 1)
+    return replace(start, first_steps=shares * start.steps)
 
 
 def known_within_bounds(start: Start, x: Floats, f: Floats) -> tuple[Floats, Floats]:
@@ -137,7 +148,7 @@ def best_point(x: Floats, f: Floats) -> Floats | None:
     return None if row is None else x[row]
 
 
-def _is_huge(
+def is_huge(
     lower: Floats, upper: Floats, point: Floats, steps: Floats, ratio: float = _HUGE_RATIO
 ) -> Bools:
     """Mark the ranges that are infinite, or huge for a search from this point with these steps."""
@@ -149,11 +160,10 @@ def _check_box_shows_scale(lower: Floats, upper: Floats, anchor: Floats) -> None
     with np.errstate(over="ignore"):
         if np.isinf((upper - lower) ** 2).any():
             raise UserError("the bounds are too wide to search all of them; give x0 and sigma0 too")
-    if _is_huge(lower, upper, anchor, typical_steps(anchor), _SUSPICIOUS_RATIO).any():
-        warnings.warn(
+    if is_huge(lower, upper, anchor, typical_steps(anchor), _SUSPICIOUS_RATIO).any():
+        warn(
             "the search covers the whole of a huge range; if a bound stands for none, "
-            "give x0 and sigma0",
-            stacklevel=4,
+            "give x0 and sigma0"
         )
 
 
@@ -170,7 +180,7 @@ def _infer_dimension(x0: Any, bounds: Any, known_x: Floats) -> int:
         are_numbers = hasattr(bounds, "lb") or all(np.ndim(side) == 0 for side in sides)
         if dimension == 1 and are_numbers and len(known_x) == 0:
             message = "each bound is a single number, so there is one variable; give x0 for more"
-            warnings.warn(message, stacklevel=4)
+            warn(message)
 
     if np.ndim(x0) > 1 or not 1 <= dimension <= MAX_DIMENSION:
         raise UserError(

@@ -4,7 +4,6 @@ Pickles of `AskTell` hold `Optimizer` and `Start`, so this module and their fiel
 """
 
 import math
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from surrobench.arrays import Bools, Floats
-from surrobench.errors import UserError, check_choice, check_integer, check_number, describe
+from surrobench.errors import UserError, check_choice, check_integer, check_number, describe, warn
 from surrobench.optimizers.box import Box
 from surrobench.optimizers.generation import EvolutionControl
 from surrobench.optimizers.restarts import RESTART_STRATEGIES
@@ -88,7 +87,9 @@ class Start:
         if box is not None:
             box = Box(box.lower[is_kept], box.upper[is_kept], box.steps[is_kept])
         first = None if self.first is None else self.first[is_kept]
-        return Start(self.lower[is_kept], self.upper[is_kept], self.steps[is_kept], box, first)
+        first_steps = None if self.first_steps is None else self.first_steps[is_kept]
+        lower, upper, steps = self.lower[is_kept], self.upper[is_kept], self.steps[is_kept]
+        return Start(lower, upper, steps, box, first, first_steps)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -170,7 +171,7 @@ def check_reading_of_bounds(bounds: Any, lower: Floats, upper: Floats, x0: Float
         remedy = "move it inside, or leave it out" if other_box is None else reading
         raise UserError(f"x0 lies outside the bounds; {remedy}")
     if other_box is not None and not np.array_equal(other_box, (lower, upper)):
-        warnings.warn(reading, stacklevel=4)
+        warn(reading)
 
 
 def _box_of_pairs(bounds: Any) -> tuple[Floats, Floats] | None:

@@ -1,11 +1,10 @@
 """From whatever a user's function returns to floats, in which NaN marks a failed evaluation."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from surrobench.errors import UserError
+from surrobench.errors import UserError, warn
 
 # A function may return None where it fails, so a few of them at the start prove nothing.
 _SUSPICIOUS_NONES = 10
@@ -57,8 +56,7 @@ class MissingReturnCheck:
             return
         self._n_nones += 1
         if self._n_nones == _SUSPICIOUS_NONES and not self._is_settled:
-            warnings.warn(
+            warn(
                 f"the objective has returned None in all of its first {_SUSPICIOUS_NONES} calls, "
-                "which count as failures; check that it has a `return`",
-                stacklevel=2,
+                "which count as failures; check that it has a `return`"
             )

@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from surrobench.dataset import journal
+from surrobench.dataset import checkpoint_lines, journal
 from surrobench.dataset.run import Run
 from surrobench.errors import UserError
 from surrobench.importers import limits
@@ -68,7 +68,9 @@ _DTS_OPTIONS = (*_LABEL_OPTIONS, "instance", "mu")
 FORMATS = (
     Format(read_journal, signature=re.escape(journal.MAGIC), used_options=_LABEL_OPTIONS),
     Format(
-        checkpoint.read_checkpoint, signature=checkpoint.SIGNATURE, used_options=_SEARCH_OPTIONS
+        checkpoint.read_checkpoint,
+        signature=checkpoint_lines.SIGNATURE,
+        used_options=_SEARCH_OPTIONS,
     ),
     Format(read_npz, (".npz",), used_options=_DTS_OPTIONS),
     Format(read_mat, (".mat",), signature=rb"MATLAB .*MAT-", used_options=_DTS_OPTIONS),

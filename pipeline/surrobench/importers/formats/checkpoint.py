@@ -1,44 +1,28 @@
 """The reader for a checkpoint of `minimize`: a header, and then a line for each evaluation."""
 
-import json
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from surrobench.errors import UserError
+from surrobench.dataset.checkpoint_lines import read_lines
 from surrobench.execution.progress import print_status
 from surrobench.importers import limits
 from surrobench.importers.options import ImportOptions
 from surrobench.importers.table import Table
 
-SIGNATURE = rb'(\xef\xbb\xbf)?\{"kind": ?"surrobench checkpoint '
-_LATEST_VERSION = 2
-
 
 def read_checkpoint(path: Path, options: ImportOptions) -> list[Table]:
     limits.check_bytes(path, path.stat().st_size, limits.MAX_TEXT_BYTES, "the file has")
-    lines = path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines(keepends=True)
-    records = {}
-    for number, line in enumerate(lines, 1):
-        try:
-            records[number] = dict(json.loads(line))
-        except (ValueError, TypeError, RecursionError):
-            if not line.strip():
-                continue
-            if line.endswith((b"\n", b"\r")):
-                raise UserError(
-                    f"{path}, row {number}: it is no JSON object; correct it, or delete it"
-                ) from None
-            # A search that is running, or was killed, may have written a part of its last line.
-            print_status(f"{path}: note: its last row is incomplete, and is left out")
-
-    header = records.pop(1, {})
+    content = read_lines(path, path.read_bytes())
+    if content.has_incomplete_end:
+        # A search that is running, or was killed, may have written a part of its last line.
+        print_status(f"{path}: note: its last row is incomplete, and is left out")
+    for number in content.cut_short:
+        print_status(f"{path}: note: row {number} begins with an incomplete row, which is left out")
+    header, records = content.header, content.evaluations
     if not records:
         raise limits.NoRunsInFile(f"{path}: this checkpoint holds no evaluation yet")
-    version = str(header.get("kind")).rpartition(" ")[2]
-    if not version.isdecimal() or int(version) > _LATEST_VERSION:
-        raise UserError(f"{path}: a later version of surrobench wrote it; upgrade surrobench")
     limits.check_row_count(path, len(records))
 
     columns: list[Any] = [[record.get(key) for record in records.values()] for key in ("x", "f")]
