@@ -20,6 +20,7 @@ What the controls work with:
 
     generation.py      the EvolutionControl protocol, one generation, and the archive
     predictions.py     from a surrogate's predictions to the values that CMA-ES is told
+    warping.py         values of an extreme scale, as a model is given them
     fit_log.py         the count of fits, and of those that failed
     model_optimum.py   the minimum of a surrogate
 

@@ -11,8 +11,8 @@ module, so it keeps its name. docs/reference/optimizers.md describes both. In ea
 3. Fit the model again, and let it rank the population.
 
 The first run converges fast to the nearest optimum. A restart is meant to find another basin, so
-it *explores* at first: it takes no trust-region steps, and uses the smoother GP of DTS-CMA-ES.
-A search on a noisy objective never takes such steps.
+it *explores* at first: it takes no trust-region steps, and in place of the default model it uses
+the smoother GP of DTS-CMA-ES. A search on a noisy objective never takes such steps.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_flag, check_number
+from surrobench.optimizers.cmaes import RELATIVE_TOLERANCE
 from surrobench.optimizers.generation import Evaluating, Generation, Sampling
 from surrobench.optimizers.model_optimum import (
     minimize_model,
@@ -31,13 +32,18 @@ from surrobench.optimizers.model_optimum import (
 )
 from surrobench.optimizers.predictions import Prediction, TrainedModel, shift_to_best, try_train
 from surrobench.recipes import Recipe
+from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.gp import GaussianProcess
 from surrobench.surrogates.model import Model, uses_ranks_only
+from surrobench.surrogates.selection import Selection
 from surrobench.surrogates.state import State
 
 # As in DTS-CMA-ES: the share α of a population that is evaluated, and the improvement margin.
 _ALPHA = 0.05
 IMPROVEMENT_MARGIN = 0.05
+
+# This is `model=auto`.
+AUTO_MODEL = Model("auto", Recipe(AutoGP), selection=Selection("neighbour_rank", 15, None))
 
 # The noise level is the smoothed ratio of the model's error to the spread of its predictions.
 # Between the low and the high level, α grows linearly to its maximum.
@@ -72,8 +78,7 @@ _EXPLORATION_MODEL = Model("gp_matern52", Recipe(GaussianProcess))
 # No restart is requested before the distribution has shrunk to this share of its initial size.
 # Until then, flat predictions indicate a rugged function and not convergence.
 _MAX_SIZE_FOR_RESTART = 0.1
-# A run has converged when the best few of its recent values agree to this relative tolerance.
-_CONVERGENCE_TOLERANCE = 1e-11
+# A run has converged when the best few of its recent values agree to `RELATIVE_TOLERANCE`.
 _CONVERGENCE_COUNT = 3
 _RECENT_VALUES_PER_DIMENSION = 4
 # A restart is expected to gain at most this many times the range of its current predictions.
@@ -99,6 +104,9 @@ class TrustRegion:
         If a setting is out of range, or the model only ranks.
     """
 
+    folds_points = True
+    takes_any_scale = True
+
     def __init__(self, model: Model, optimum_steps: bool = True, shaping: float = 0.3) -> None:
         check_flag("optimizer.optimum_steps", optimum_steps)
         check_number("optimizer.shaping", shaping, 0, 1)
@@ -108,7 +116,9 @@ class TrustRegion:
         self.optimum_steps = optimum_steps
         self.shaping = shaping
 
+        self._has_default_model = not model.is_given and self._is_default_model(model)
         self._n_generations = 0
+        self._first_value_range = 0.0
         self._initial_size = 0.0
         self._noise_level = 0.0
         self._radius = _INITIAL_RADIUS
@@ -138,6 +148,9 @@ class TrustRegion:
         if first is None:
             return (yield from generation.evaluate_the_rest())
 
+        if not self._first_value_range:
+            self._first_value_range = float(np.ptp(first.values))
+
         next_sampling = Sampling()
         if self.optimum_steps and self._step_is_due and not is_exploring:
             next_sampling = yield from self._step(generation, trained, first.most_promising_first)
@@ -159,7 +172,13 @@ class TrustRegion:
         if not generation.noisy:
             generation.restart_requested = self._should_restart(generation, second.values)
             told[generation.is_evaluated] = generation.true_values
-        return shift_to_best(told, generation.archive.best)
+        return shift_to_best(told, generation.archive.best, generation.takes_any_scale)
+
+    def _is_default_model(self, model: Model) -> bool:
+        """Return whether this is the model that ships with the optimizer, whatever its label."""
+        estimator = model.check()
+        is_auto_gp = type(estimator) is AutoGP and vars(estimator) == vars(AutoGP())
+        return is_auto_gp and has_default_training_set(model)
 
     def _refit_and_predict(
         self, generation: Generation, model: Model, margin: float = 0
@@ -183,7 +202,7 @@ class TrustRegion:
 
     def _choose_model(self, generation: Generation, is_exploring: bool) -> Model:
         if not generation.noisy:
-            return _EXPLORATION_MODEL if is_exploring else self.model
+            return _EXPLORATION_MODEL if is_exploring and self._has_default_model else self.model
         if self._noise_level > _LOW_NOISE:
             return with_training_set_for_noise(self.model, generation.dimension)
         return self.model
@@ -217,7 +236,8 @@ class TrustRegion:
         state = generation.state
         fitted = trained.fitted
         typical_length = math.sqrt(generation.dimension)
-        centre = trained.x_train[trained.y_train.argmin()]
+        # A step from a mirror image would move the mean to where C has the wrong orientation.
+        centre = state.nearest_equivalent(trained.x_train[trained.y_train.argmin()])
         is_near = np.linalg.norm(state.whiten(centre)) < _MAX_CENTRE_DISTANCE * typical_length
         if not is_near:
             centre = state.mean
@@ -241,7 +261,7 @@ class TrustRegion:
         # If points are evaluated in batches, the most promising samples fill this one up.
         rest_of_batch = generation.next_rows(sample_order, 1)[: generation.archive.batch_size - 1]
         values = yield from generation.evaluate(rest_of_batch, extra_points=minimum.x)
-        actual_reduction = best_value - values[0]
+        actual_reduction = best_value - trained.warp.apply(values)[0]
 
         if actual_reduction > _EXPANSION_GAIN_RATIO * predicted_reduction:
             self._radius = min(2 * self._radius, _MAX_RADIUS)
@@ -269,7 +289,15 @@ class TrustRegion:
         best_few = np.sort(recent[np.isfinite(recent)])[:_CONVERGENCE_COUNT]
         if len(best_few) < _CONVERGENCE_COUNT:
             return False
-        return bool(np.ptp(best_few) <= _CONVERGENCE_TOLERANCE * abs(predicted.min()))
+        # The values' magnitude alone is no measure, since it may be that of a large constant.
+        scale = min(abs(predicted.min()), self._first_value_range, 1.0)
+        return bool(np.ptp(best_few) <= RELATIVE_TOLERANCE * scale)
+
+
+def has_default_training_set(model: Model) -> bool:
+    """Return whether the model's points are selected and prepared as those of `model=auto` are."""
+    is_whitened = model.preprocessing == AUTO_MODEL.preprocessing
+    return is_whitened and model.selection == AUTO_MODEL.selection
 
 
 def _min_training_size(generation: Generation) -> int:

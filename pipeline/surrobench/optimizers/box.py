@@ -1,15 +1,20 @@
 """Bounds, handled by a smooth transformation from all of space into the box.
 
-CMA-ES and the surrogates work without bounds, and only the objective sees transformed points. So
-mean, σ and C still describe the samples, which they would not after clipping. The transformation
-has the form of pycma's `BoxConstraintsLinQuadTransformation`.
+CMA-ES works without bounds, and the objective sees the transformed points. So mean, σ and C still
+describe the samples, which they would not after clipping. The transformation has the form of
+pycma's `BoxConstraintsLinQuadTransformation`.
+
+The models of the published optimizers see the points as they were sampled. Those of `auto` and
+`trust_region` see them folded into the box, through a `FoldedState`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from surrobench.arrays import Bools, Floats
+from surrobench.surrogates.state import State
 
 # The margin is this share of a coordinate's width.
 _MARGIN_SHARE = 0.05
@@ -18,6 +23,8 @@ _STEPS_PER_WIDTH = 4
 # So does one that is wider than this many initial step sizes, such as one with a bound of 1e20.
 # A share of its width would put the whole search on the flat part of a parabola.
 _MAX_STEPS_PER_WIDTH = 1e4
+# Keeps whitened points finite where the transformation is constant, as for a fixed variable.
+_MIN_SLOPE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +99,55 @@ class Box:
             near_upper = self.upper - margin * (2 * np.sqrt(from_upper / margin) - 1)
             z = np.where(from_lower < margin, near_lower, x)
             return np.where(from_upper < margin, near_upper, z)
+
+    def nearest_image(self, sampled: Floats, point: Floats) -> Floats:
+        """Of the mirror images of a sampled point, return the nearest to `point`."""
+        low_vertex = self.lower - self.margin
+        high_vertex = self.upper + self.margin
+        with np.errstate(invalid="ignore", over="ignore"):
+            inside = _mirror_into(sampled, low_vertex, high_vertex, self.is_wide)
+            images = np.array([inside, 2 * low_vertex - inside, 2 * high_vertex - inside])
+            period = 2 * (high_vertex - low_vertex)
+            shifts = np.where(self.is_wide, 0, np.round((point - images) / period) * period)
+            images = np.vstack([sampled, images + shifts])
+            nearest = np.nanargmin(np.abs(images - point), axis=0)
+        return images[nearest, np.arange(len(point))]
+
+
+@dataclass(frozen=True, eq=False)
+class FoldedState(State):
+    """A distribution whose models see each point where the objective was evaluated: in the box.
+
+    As a function of the sampled points, even a quadratic objective is mirrored and wavy.
+    """
+
+    box: Box
+
+    def model_points(self, sampled: Floats) -> Floats:
+        return self.box.transform(sampled)
+
+    def whiten_model_points(self, x: Floats) -> Floats:
+        return (x - self._centre) / self._slopes @ self.whitener
+
+    def nearest_equivalent(self, sampled: Floats) -> Floats:
+        return self.box.nearest_image(sampled, self.mean)
+
+    @cached_property
+    def _centre(self) -> Floats:
+        return self.box.transform(self.mean)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """The transformation's typical slope in each coordinate, which is negative in a mirror.
+
+        It is taken over a standard deviation, since the slope at the mean vanishes at a bound. So
+        the whitened population keeps a spread of about 1 there too.
+        """
+        std = self.sigma * np.sqrt(np.diag(self.C))
+        above = self.box.transform(self.mean + std) - self._centre
+        below = self.box.transform(self.mean - std) - self._centre
+        steepness = np.maximum(np.hypot(above, below) / (2**0.5 * std), _MIN_SLOPE)
+        return np.where(above >= below, steepness, -steepness)
 
 
 def _mirror_into(x: Floats, low: Floats, high: Floats, is_wide: Bools) -> Floats:

@@ -22,6 +22,8 @@ from surrobench.surrogates.state import State
 # few units in the last place. The tolerance shrinks if the first values had a range below 1.
 _FLAT_TOLERANCE = 1e-12
 _FLAT_ULPS = 4
+# Values of any scale count as equal only if they also agree to this relative tolerance.
+RELATIVE_TOLERANCE = 1e-11
 
 # For initial step sizes in this range, pycma's absolute tolerances are used unscaled.
 _MIN_ORDINARY_STEP = 1e-3
@@ -32,7 +34,8 @@ class CMAES:
     """One run of CMA-ES, from its start to its first reason to stop.
 
     `steps` holds the initial standard deviation of each coordinate. `unit` is the length to which
-    absolute tolerances refer (see `length_unit`). Further keywords are options of pycma.
+    absolute tolerances refer (see `length_unit`). With `takes_any_scale`, values do not count as
+    flat merely because they are tiny. Further keywords are options of pycma.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class CMAES:
         population_size: int,
         rng: np.random.Generator,
         unit: float = 1.0,
+        takes_any_scale: bool = False,
         **options: Any,
     ) -> None:
         # pycma takes a second to import, and only a process that searches needs it.
@@ -84,6 +88,7 @@ class CMAES:
         history_length = 10 + math.ceil(30 * len(mean) / population_size)
         self._recent_best: deque[float] = deque(maxlen=history_length)
         self._first_value_range = 0.0
+        self._takes_any_scale = takes_any_scale
 
     @property
     def mu(self) -> int:
@@ -168,8 +173,10 @@ class CMAES:
         if len(recent) != recent.maxlen:
             return False
         rounding_error = _FLAT_ULPS * np.spacing(abs(recent[-1]))
-        tolerance = _FLAT_TOLERANCE * min(1.0, self._first_value_range) + rounding_error
-        return bool(max(recent) - min(recent) <= tolerance)
+        tolerance = _FLAT_TOLERANCE * min(1.0, self._first_value_range)
+        if self._takes_any_scale:
+            tolerance = min(tolerance, RELATIVE_TOLERANCE * abs(recent[-1]))
+        return bool(max(recent) - min(recent) <= tolerance + rounding_error)
 
 
 def length_unit(step: float) -> float:

@@ -32,6 +32,9 @@ class Optimizer:
     population_factor: float = 3.0
     settings: dict[str, Any] = field(default_factory=dict)
     """The configuration that this was made from, for cache keys and for the dataset."""
+    is_default: bool = False
+    """Whether it runs because the user has named none. It then takes values of any scale, even if
+    the published algorithm does not."""
 
     def __post_init__(self) -> None:
         check_choice("restarts", self.restarts, RESTART_STRATEGIES)

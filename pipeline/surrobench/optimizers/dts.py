@@ -106,7 +106,7 @@ class DoublyTrained:
         if self.adaptive and np.isfinite(told).all():
             self._adapt_alpha(rde(first.values, told, generation.mu), generation.dimension)
         # Step 12 shifts only the predictions. The authors' code shifts all, which keeps the order.
-        return shift_to_best(told, generation.archive.best)
+        return shift_to_best(told, generation.archive.best, generation.takes_any_scale)
 
     def _min_training_size(self, generation: Generation) -> int:
         if self.early_start:

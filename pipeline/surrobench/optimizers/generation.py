@@ -40,7 +40,13 @@ _TINY_DISTANCE = 1e-12
 
 
 class EvolutionControl(Protocol):
-    """Decides which points are truly evaluated. Each restart gets a new instance."""
+    """Decides which points are truly evaluated. Each restart gets a new instance.
+
+    A control may declare two attributes, which are false otherwise:
+
+    - `folds_points`: within bounds, its models see the points folded into the box (see `box.py`).
+    - `takes_any_scale`: the search guards against values of an extreme scale (see `warping.py`).
+    """
 
     def rank(self, generation: "Generation") -> Evaluating[Floats]:
         """Evaluate any of the points, and return a value for each, which CMA-ES is told."""
@@ -188,7 +194,7 @@ class Generation:
     x: Floats
     """The population, one point a row."""
     state: State
-    """The distribution that it was sampled from."""
+    """The distribution that it was sampled from. It also decides how models see the points."""
     mu: int
     """The number of parents."""
     restart: int
@@ -200,6 +206,8 @@ class Generation:
     """Counts the fits of the whole search."""
     lattice: "Lattice | None" = None
     """Set if some variables are discrete. The population is rounded already."""
+    takes_any_scale: bool = False
+    """Whether values of an extreme scale are warped before a model is trained on them."""
 
     archive_size: int = field(init=False)
     """The size of the archive when the population was sampled."""

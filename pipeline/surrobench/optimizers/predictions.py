@@ -12,6 +12,7 @@ import numpy as np
 from surrobench.arrays import Floats, Ints
 from surrobench.optimizers.fit_log import LoggedModel
 from surrobench.optimizers.generation import Generation
+from surrobench.optimizers.warping import Warp, choose_warp, in_order_of
 from surrobench.surrogates.model import Model, uses_ranks_only
 
 # Whose range of values the margin of an improvement is a share of.
@@ -43,6 +44,8 @@ class TrainedModel:
     fitted: LoggedModel
     x_train: Floats
     y_train: Floats
+    """The values that it was fitted to, which are the objective's after `warp`."""
+    warp: Warp = Warp()
 
     def predict(
         self, points: Floats, margin: float = 0, margin_scale: str = "population"
@@ -69,7 +72,7 @@ class TrainedModel:
         if std is not None:
             # The z-score has the order of the probability of improvement, which underflows.
             score = score / np.maximum(std, _MIN_STD)
-        return Prediction(fitted.to_values(predicted), score)
+        return Prediction(self.warp.invert(fitted.to_values(predicted)), score)
 
     def _improvement_threshold(self, predicted: Floats, margin: float, margin_scale: str) -> float:
         """Return the value to beat, on the estimator's own scale like `predicted`."""
@@ -87,10 +90,12 @@ def try_train(generation: Generation, model: Model, min_size: int) -> TrainedMod
     x, y = generation.training_set(model)
     if len(y) < min_size:
         return None
+    warp = choose_warp(generation.state.whiten(x), y) if generation.takes_any_scale else Warp()
+    y = warp.apply(y)
     fitted = generation.try_fit(model, x, y)
     if fitted is None:
         return None
-    return TrainedModel(fitted, x, y)
+    return TrainedModel(fitted, x, y, warp)
 
 
 def try_predict(fitted: LoggedModel | None, x: Floats) -> Floats | None:
@@ -105,14 +110,16 @@ def try_predict(fitted: LoggedModel | None, x: Floats) -> Floats | None:
     return predicted if fitted.attempt.accepts(predicted) else None
 
 
-def shift_to_best(values: Floats, best: float) -> Floats:
+def shift_to_best(values: Floats, best: float, takes_any_scale: bool = False) -> Floats:
     """Raise all values alike, if that is needed for none to lie below the best true value.
 
-    CMA-ES must not mistake a prediction for progress, and a common shift keeps the order.
+    CMA-ES must not mistake a prediction for progress, and a common shift keeps the order. Its
+    rounding can merge values that are far smaller than the shift, unless `takes_any_scale` is set.
     """
     lowest = values[np.isfinite(values)].min(initial=np.inf)
     if lowest < best < np.inf:
-        return values - lowest + best
+        shifted = values - lowest + best
+        return in_order_of(values, shifted) if takes_any_scale else shifted
     return values
 
 

@@ -11,6 +11,7 @@ The loop never calls the objective. Its caller drives it as a generator:
 import numpy as np
 
 from surrobench.arrays import Floats
+from surrobench.optimizers.box import FoldedState
 from surrobench.optimizers.cmaes import CMAES, length_unit
 from surrobench.optimizers.definition import Optimizer, Start
 from surrobench.optimizers.fit_log import FitLog
@@ -52,6 +53,9 @@ class Search:
         # Only finished generations are listed.
         self.generations: list[Generation] = []
         self.current: Generation | None = None
+        control = optimizer.new_control()
+        self._folds_points = getattr(control, "folds_points", False)
+        self._takes_any_scale = optimizer.is_default or getattr(control, "takes_any_scale", False)
 
     def snap(self, sampled: Floats) -> Floats:
         """Round the discrete variables of these points, if there are any."""
@@ -127,6 +131,7 @@ class Search:
             population_size=self.archive.round_up_to_batches(restart.population_size),
             rng=self.rng,
             unit=length_unit(start.steps.min()),
+            takes_any_scale=self._takes_any_scale,
             **options,
         )
 
@@ -137,6 +142,8 @@ class Search:
         if self.lattice is not None and self.start.dimension > 1:
             cmaes.keep_std_above(self.lattice.min_std(cmaes.mean, cmaes.es.popsize))
         x, state = cmaes.ask(sampling.inject)
+        if self.start.box is not None and self._folds_points:
+            state = FoldedState(state.mean, state.sigma, state.C, self.start.box)
         return Generation(
             self.snap(x),
             state,
@@ -147,6 +154,7 @@ class Search:
             self.noisy,
             self.fit_log,
             self.lattice,
+            self._takes_any_scale,
         )
 
     def _leave_failing_region(self) -> Sampling:

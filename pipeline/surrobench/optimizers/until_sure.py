@@ -9,36 +9,34 @@ This extends the control in `auto.py`, with the pretrained mixture of GPs as its
    wrong ranking on rugged or skewed functions, and its step size would collapse.
 3. After such a generation, C is adapted a little to the metric that the mixture has learned.
 
-With any other model, it does exactly what `TrustRegion` does. In many dimensions these changes slow
-the early search, so there it is `TrustRegion` with `model=auto`.
+In many dimensions these changes slow the early search, so there it is `TrustRegion` with
+`model=auto`. A model that the user has chosen does all of the work itself, in any dimension. It
+gets the last two changes if it has the methods `predict_joint` and `metric`, as the mixture has.
 """
 
 from __future__ import annotations
-
-import re
-from dataclasses import replace
 
 import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_integer, check_number
-from surrobench.optimizers.auto import IMPROVEMENT_MARGIN, TrustRegion, transform_towards
-from surrobench.optimizers.definition import Optimizer
+from surrobench.optimizers.auto import (
+    AUTO_MODEL,
+    IMPROVEMENT_MARGIN,
+    TrustRegion,
+    has_default_training_set,
+    transform_towards,
+)
 from surrobench.optimizers.generation import Evaluating, Generation, Sampling
 from surrobench.optimizers.predictions import Prediction, TrainedModel, try_train
-from surrobench.recipes import Recipe
-from surrobench.surrogates.auto import AutoGP
-from surrobench.surrogates.model import Model
+from surrobench.surrogates.model import FittedModel, Model
 from surrobench.surrogates.pretrained import PretrainedGP
-from surrobench.surrogates.selection import Selection
 
 _DEFAULT_CERTAINTY = 0.7
 _DEFAULT_METRIC_SHAPING = 0.1
 _DEFAULT_MAX_DIMENSION = 10
 # The number of rankings that are drawn from the posterior to measure how sure it is.
 _DRAWS = 64
-# This is `model=auto`.
-_STEP_MODEL = Model("auto", Recipe(AutoGP), selection=Selection("neighbour_rank", 15, None))
 
 
 class UntilSure(TrustRegion):
@@ -57,14 +55,14 @@ class UntilSure(TrustRegion):
         How far a generation without an accepted step adapts the covariance matrix to the inverse of
         the model's metric, from 0 (not at all) to 1 (fully).
     max_dimension : int, default=10
-        In more dimensions than this, it is `optimizer=trust_region`, unless the model, `certainty`
-        or `metric_shaping` differs from its default.
+        In more dimensions than this, it is `optimizer=trust_region`, unless a model is given, or
+        `certainty` or `metric_shaping` differs from its default.
 
     Raises
     ------
     UserError
         If a setting is out of range, if the model only ranks, or if `certainty` or
-        `metric_shaping` is changed for another model than `pretrained`.
+        `metric_shaping` is changed for a model without `predict_joint` and `metric`.
     """
 
     def __init__(
@@ -83,27 +81,34 @@ class UntilSure(TrustRegion):
         self.max_dimension = max_dimension
         self.certainty = certainty
         self.metric_shaping = metric_shaping
-        self._is_mixture = isinstance(model.check(), PretrainedGP)
+        self._knows_certainty = _knows_its_certainty(model)
         is_changed = (certainty, metric_shaping) != (_DEFAULT_CERTAINTY, _DEFAULT_METRIC_SHAPING)
-        if is_changed and not self._is_mixture:
+        if is_changed and not self._knows_certainty:
             raise UserError(
                 f"optimizer.certainty and optimizer.metric_shaping have no effect with the model "
                 f"{model.label}; leave them out, or use optimizer.model=pretrained"
             )
-        self._has_defaults = model.label == "pretrained" and not is_changed
+        self._has_defaults = self._has_default_model and not is_changed
 
     def rank(self, generation: Generation) -> Evaluating[Floats]:
         """Evaluate a step or the most promising samples, and return the values for CMA-ES."""
         if self._has_defaults and generation.dimension > self.max_dimension:
-            self.model = _STEP_MODEL
-            self._is_mixture = False
+            self.model = AUTO_MODEL
+            self._knows_certainty = False
         return (yield from super().rank(generation))
+
+    def _is_default_model(self, model: Model) -> bool:
+        estimator = model.check()
+        if type(estimator) is not PretrainedGP or not has_default_training_set(model):
+            return False
+        shipped = PretrainedGP().values
+        return all(np.array_equal(estimator.values[name], shipped[name]) for name in shipped)
 
     def _step(
         self, generation: Generation, trained: TrainedModel, sample_order: Ints
     ) -> Evaluating[Sampling]:
-        if self._is_mixture:
-            exact = try_train(generation, _STEP_MODEL, min_size=2)
+        if self._has_default_model and self.model is not AUTO_MODEL:
+            exact = try_train(generation, AUTO_MODEL, min_size=2)
             if exact is None:
                 return Sampling()
             trained = exact
@@ -112,37 +117,35 @@ class UntilSure(TrustRegion):
     def _rank_without_step(
         self, generation: Generation, model: Model
     ) -> Evaluating[tuple[Prediction | None, Sampling]]:
-        # A restart explores with another model, and under noise a ranking is never sure.
-        if not self._is_mixture or generation.noisy or model is not self.model:
+        # Exploring needs only a rough ranking, and under noise a ranking is never sure.
+        if not self._knows_certainty or self._is_exploring(generation):
             return (yield from super()._rank_without_step(generation, model))
 
         while True:
             prediction = self._refit_and_predict(generation, model, IMPROVEMENT_MARGIN)
             if prediction is None or self._trained is None:
                 return None, Sampling()
-            mixture = self._trained.fitted.estimator
-            if generation.is_evaluated.all():
-                break
-            mean, covariance = mixture.predict_joint(generation.state.whiten(generation.x))
-            if rank_agreement(mean, covariance, generation.rng) >= self.certainty:
-                break
+            fitted = self._trained.fitted
+            try:
+                if generation.is_evaluated.all() or self._is_sure(generation, fitted):
+                    metric = fitted.estimator.metric()
+                    transform = transform_towards(metric, self.metric_shaping, generation.state)
+                    return prediction, Sampling(transform=transform)
+            except Exception as error:
+                fitted.attempt.handle(error)
+                return None, Sampling()
             yield from self._evaluate_promising_samples(generation, prediction)
 
-        transform = transform_towards(mixture.metric(), self.metric_shaping, generation.state)
-        return prediction, Sampling(transform=transform)
+    def _is_sure(self, generation: Generation, fitted: FittedModel) -> bool:
+        mean, covariance = fitted.estimator.predict_joint(fitted.inputs(generation.x))
+        return rank_agreement(mean, covariance, generation.rng) >= self.certainty
 
 
-def without_until_sure(optimizer: Optimizer) -> Optimizer:
-    """Return what an optimizer that is based on `auto` was in version 0.2, under the same label."""
-    if optimizer.control.target is not UntilSure or optimizer.model is None:
-        return optimizer
-    arguments = dict(optimizer.control.arguments)
-    for name in ("certainty", "metric_shaping", "max_dimension"):
-        arguments.pop(name, None)
-    model = _STEP_MODEL if optimizer.model.label == "pretrained" else optimizer.model
-    # `model=auto` was the default then, which a label does not show.
-    label = re.sub(r"\(model=auto\)|model=auto,", "", optimizer.label)
-    return replace(optimizer, label=label, control=Recipe(TrustRegion, arguments), model=model)
+def _knows_its_certainty(model: Model) -> bool:
+    """Return whether the model gives a joint posterior and a metric, in whitened coordinates."""
+    estimator = model.check()
+    methods = [getattr(estimator, name, None) for name in ("predict_joint", "metric")]
+    return model.preprocessing == "whitened" and all(map(callable, methods))
 
 
 def rank_agreement(mean: Floats, covariance: Floats, rng: np.random.Generator) -> float:

@@ -72,6 +72,8 @@ class Model:
     """Chooses the training set. Callers apply it before they call `fit`."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The configuration that this model was made from, for cache keys and reports."""
+    is_given: bool = False
+    """Whether the user has named this model for a search. No other is then fitted in its place."""
 
     def __post_init__(self) -> None:
         check_choice("preprocessing", self.preprocessing, PREPROCESSINGS)
@@ -99,7 +101,7 @@ class Model:
         """Fit a new estimator. `arguments` go to its constructor, and override the recipe's."""
         estimator = self._seeded_estimator(seed, arguments)
         if self.preprocessing == "raw":
-            fitted = FittedModel(estimator, state=None, offset=0.0, scale=1.0)
+            fitted = FittedModel(estimator, state, offset=0.0, scale=1.0, is_whitened=False)
         elif uses_ranks_only(estimator):
             fitted = FittedModel(estimator, state, offset=0.0, scale=1.0)
         else:
@@ -138,17 +140,18 @@ class FittedModel:
     """
 
     estimator: Any
-    state: State | None
-    """The distribution that whitens the points, or None under raw preprocessing."""
+    state: State
+    """The distribution of the generation, which decides how the estimator sees a point."""
     offset: float
     scale: float
     """The estimator was fitted to `(y - offset) / scale`."""
+    is_whitened: bool = True
 
     def inputs(self, x: Floats) -> Floats:
         """Map points to the coordinates that the estimator works in."""
-        if self.state is None:
-            return x / BBOB_DOMAIN_WIDTH
-        return self.state.whiten(x)
+        if self.is_whitened:
+            return self.state.whiten(x)
+        return self.state.model_points(x) / BBOB_DOMAIN_WIDTH
 
     def predict(self, x: Floats) -> Floats:
         """Return one finite prediction for each point, or raise `BadPrediction`."""

@@ -163,7 +163,8 @@ def _select(
     max_size: int,
     radius: float,
 ) -> Ints:
-    whitened_archive = state.whiten(x)
+    x = state.model_points(x)
+    whitened_archive = state.whiten_model_points(x)
     whitened_population = state.whiten(population)
 
     # Most of a long archive is out of range of the whole population. The triangle inequality shows

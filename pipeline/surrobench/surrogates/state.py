@@ -25,9 +25,24 @@ class State:
     sigma: float
     C: Floats
 
-    def whiten(self, x: Floats) -> Floats:
-        """Map points to the coordinates in which this distribution is N(0, I)."""
+    def model_points(self, sampled: Floats) -> Floats:
+        """Return the points that a model is given for these sampled ones, before whitening.
+
+        Here they are the same. `FoldedState` in `optimizers/box.py` folds them into the bounds.
+        """
+        return sampled
+
+    def whiten_model_points(self, x: Floats) -> Floats:
+        """Map the results of `model_points` to coordinates in which the samples are N(0, I)."""
         return (x - self.mean) @ self.whitener
+
+    def whiten(self, sampled: Floats) -> Floats:
+        """Return sampled points as a whitened model sees them."""
+        return self.whiten_model_points(self.model_points(sampled))
+
+    def nearest_equivalent(self, sampled: Floats) -> Floats:
+        """Of the points that a model cannot tell from this one, return the nearest to the mean."""
+        return sampled
 
     @cached_property
     def whitener(self) -> Floats:
