@@ -4,7 +4,7 @@ A model that fails numerically, or that predicts a constant, must not end a run.
 then count that and return None, and the evolution control falls back to true evaluations.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class TrainedModel:
     x_train: Floats
     y_train: Floats
     """The values that it was fitted to, which are the objective's after `warp`."""
-    warp: Warp = Warp()
+    warp: Warp = field(default_factory=Warp)
 
     def predict(
         self, points: Floats, margin: float = 0, margin_scale: str = "population"

@@ -46,7 +46,7 @@ class LogWarp(Warp):
 
     def apply(self, values: Floats) -> Floats:
         offsets = values / 2 - self.centre / 2
-        # The ratio of an offset and the unit can overflow, unlike the difference of their logarithms.
+        # The ratio of an offset and the unit could overflow, so their logarithms are subtracted.
         return np.sign(offsets) * (np.log(np.abs(offsets) + self.unit / 2) - np.log(self.unit / 2))
 
     def invert(self, warped: Floats) -> Floats:
