@@ -57,6 +57,14 @@ def test_every_default_is_ahead_on_600_decades(options):
     )
 
 
+def test_the_plain_gp_of_the_default_in_many_dimensions_copes_with_a_modest_power():
+    def error(optimizer):
+        result = minimize(lambda x: ellipsoid(x) ** 4, [0] * 11, 2.5, 250, optimizer, seed=1)
+        return ellipsoid(result.x)
+
+    assert error(None) < error("cmaes") / 10
+
+
 def test_a_large_constant_does_not_cause_a_restart_before_its_last_digits():
     assert error_of("large constant", 3, 80, "trust_region") < np.spacing(1e12)
 

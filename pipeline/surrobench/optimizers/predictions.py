@@ -90,12 +90,20 @@ def try_train(generation: Generation, model: Model, min_size: int) -> TrainedMod
     x, y = generation.training_set(model)
     if len(y) < min_size:
         return None
-    warp = choose_warp(generation.state.whiten(x), y) if generation.takes_any_scale else Warp()
+    warp = Warp()
+    if generation.takes_any_scale:
+        warp = choose_warp(generation.state.whiten(x), y, _is_our_plain_gp(model))
     y = warp.apply(y)
     fitted = generation.try_fit(model, x, y)
     if fitted is None:
         return None
     return TrainedModel(fitted, x, y, warp)
+
+
+def _is_our_plain_gp(model: Model) -> bool:
+    # Its module imports Numba, which is slow, so it is recognized by its name.
+    module = getattr(model.recipe.target, "__module__", None)
+    return not model.is_given and module == "surrobench.surrogates.gp.model"
 
 
 def try_predict(fitted: LoggedModel | None, x: Floats) -> Floats | None:

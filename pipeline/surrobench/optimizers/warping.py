@@ -14,13 +14,13 @@ from surrobench.arrays import Floats
 
 # The sorted training set is cut at these quantiles, and the slopes of the parts are compared.
 _QUANTILES = np.linspace(0, 1, 5)
-# The logarithm is used if it brings those slopes closer by this many decades. The default models
-# cope with less, as they warp large values themselves.
+# The logarithm is used if it brings those slopes closer by this many decades. `model=auto` and the
+# pretrained model cope with less, as they warp large values themselves.
 _MIN_GAIN = 4.0
-# They cannot do so in a funnel, such as −1/f, where the lower half of the values spans this many
-# times the range of the upper half.
+# This gain suffices for a plain GP, which does not, and for any model in a funnel such as −1/f.
+_MIN_GAIN_IF_SENSITIVE = 1.0
+# In a funnel, the lower half of the values spans this many times the range of the upper half.
 _FUNNEL_RATIO = 3.0
-_MIN_GAIN_IN_FUNNEL = 1.0
 # Sums and differences of a few values of this size are finite.
 _MAX_VALUE = 1e307
 # This share of the smallest distance from the centre is where the logarithm turns linear.
@@ -55,7 +55,7 @@ class LogWarp(Warp):
         return in_order_of(warped, values)
 
 
-def choose_warp(whitened: Floats, y: Floats) -> Warp:
+def choose_warp(whitened: Floats, y: Floats, is_plain_gp: bool = False) -> Warp:
     """Return the warp for a training set: the identity, unless a logarithm is far more even."""
     values = np.unique(y.clip(-_MAX_VALUE, _MAX_VALUE))
     if len(values) < len(_QUANTILES):
@@ -67,7 +67,8 @@ def choose_warp(whitened: Floats, y: Floats) -> Warp:
 
     lowest, _, median, _, highest = quartiles
     is_funnel = (median - lowest) / _FUNNEL_RATIO > highest - median
-    return logarithm if gain > (_MIN_GAIN_IN_FUNNEL if is_funnel else _MIN_GAIN) else Warp()
+    min_gain = _MIN_GAIN_IF_SENSITIVE if is_plain_gp or is_funnel else _MIN_GAIN
+    return logarithm if gain > min_gain else Warp()
 
 
 def _logarithm_for(values: Floats) -> LogWarp:
