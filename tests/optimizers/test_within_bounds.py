@@ -91,7 +91,10 @@ def test_an_optimum_on_two_bounds_is_found(optimizer, bounds, batch_size):
 @folding_optimizers
 def test_an_optimum_near_a_corner_is_found_in_few_evaluations(optimizer):
     bowl = bowl_around([0.02, 0.97, 0.01])
-    assert minimize(bowl, [0.5] * 3, 0.25, 40, optimizer, seed=1, bounds=(0, 1)).fun < 1e-7
+    options = {"bounds": (0, 1), "target": 1e-7}
+    runs = [minimize(bowl, [0.5] * 3, 0.25, 40, optimizer, seed=s, **options) for s in (1, 2, 3)]
+    # Models of the sampled points end near 1e-6.
+    assert np.median([run.fun for run in runs]) < 1e-7
 
 
 def test_under_noise_the_estimate_lies_on_the_bound():

@@ -48,12 +48,12 @@ class Box:
         with np.errstate(over="ignore"):
             return self.upper - self.lower
 
-    @property
+    @cached_property
     def is_wide(self) -> Bools:
         """Marks the coordinates that are open, or so wide that each bound acts on its own."""
         return self.width / _MAX_STEPS_PER_WIDTH > self.steps
 
-    @property
+    @cached_property
     def margin(self) -> Floats:
         has_width = (self.width > 0) & ~self.is_wide
         return _MARGIN_SHARE * np.where(has_width, self.width, _STEPS_PER_WIDTH * self.steps)
@@ -152,11 +152,13 @@ class FoldedState(State):
 
 def _mirror_into(x: Floats, low: Floats, high: Floats, is_wide: Bools) -> Floats:
     """Reflect each coordinate at `low` and `high` until it lies between them."""
+    is_inside = (low <= x) & (x <= high)
+    if is_inside.all():
+        return x
     span = high - low
     reflected_periodically = low + span - np.abs((x - low) % (2 * span) - span)
     reflected_once = np.where(x < low, 2 * low - x, 2 * high - x)
     # The periodic formula rounds to the precision of the span, which is too coarse if that is wide.
     once_is_enough = is_wide & (low <= reflected_once) & (reflected_once <= high)
     reflected = np.where(once_is_enough, reflected_once, reflected_periodically)
-    is_inside = (low <= x) & (x <= high)
     return np.where(is_inside, x, reflected)
