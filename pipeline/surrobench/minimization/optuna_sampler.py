@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import secrets
 import threading
-import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from surrobench.config.search import choose_optimizer
-from surrobench.errors import UserError, check_flag, check_integer
+from surrobench.errors import UserError, check_flag, check_integer, warn
+from surrobench.minimization.settings import picklable
 from surrobench.problems.objective import MAX_DIMENSION
 from surrobench.seeds import seed_for
 
@@ -17,12 +18,12 @@ try:
     from optuna import Study
     from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
     from optuna.samplers import BaseSampler, RandomSampler
-    from optuna.search_space import intersection_search_space
     from optuna.study import StudyDirection
     from optuna.trial import FrozenTrial, TrialState
 
     from surrobench.minimization.optuna_search import StudySearch
     from surrobench.minimization.optuna_space import UnitBox
+    from surrobench.minimization.optuna_trials import TrialLog
 
     _HAS_OPTUNA = True
 except ImportError:
@@ -33,6 +34,18 @@ except ImportError:
 _SEED_BITS = 32
 # Beyond this many studies, the search that has been idle the longest is dropped.
 _MAX_SEARCHES = 32
+
+
+@dataclass
+class _Followed:
+    """What the sampler keeps of one study."""
+
+    log: TrialLog
+    first_number: int
+    """That of the first trial which this sampler has served."""
+    search: StudySearch | None = None
+    held_back: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """The proposals that `sample_independent` hands out, by the trial's number."""
 
 
 class OptunaSampler(BaseSampler):
@@ -108,11 +121,12 @@ class OptunaSampler(BaseSampler):
         self._independent_sampler = independent_sampler
         self._should_warn = warn_independent_sampling
         self._lock = threading.Lock()
-        self._searches: dict[object, StudySearch] = {}
+        self._searches: dict[object, _Followed] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # A running search cannot be pickled. The copy goes on from the study's trials.
-        return vars(self) | {"_lock": None, "_searches": {}}
+        optimizer = picklable(self._optimizer)
+        return vars(self) | {"_lock": None, "_searches": {}, "_optimizer": optimizer}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
@@ -121,8 +135,16 @@ class OptunaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         self._raise_error_if_multi_objective(study)
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: each for name, each in shared.items() if _is_searched(each)}
+        enqueued = trial.system_attrs.get("fixed_params", {})
+        with self._lock:
+            log = self._follow(study, trial, study.get_trials(deepcopy=False)).log
+            return {
+                name: each
+                for name, each in log.steady_distributions().items()
+                # To enqueue the same value again and again is a way to fix a parameter.
+                if _is_searched(each)
+                and not (name in enqueued and log.has_latest_value(name, enqueued[name]))
+            }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -136,21 +158,27 @@ class OptunaSampler(BaseSampler):
 
         with self._lock:
             trials = study.get_trials(deepcopy=False)
-            # One sampler may serve several studies, which may even have the same name. With
-            # HyperbandPruner, each bracket appears as a study of its own.
-            key = (study.study_name, trials[0].datetime_start, tuple(searched.items()))
+            followed = self._follow(study, trial, trials)
+            fixed = followed.log.fixed_params(searched)
             # An error ends a search's generator, so a search is put back only if it has none.
-            search = self._searches.pop(key, None)
-            if search is None:
+            search, followed.search = followed.search, None
+            if not (
+                search is not None
+                and (search.box.distributions, search.fixed) == (searched, fixed)
+                and search.catch_up()
+            ):
                 sign = 1 if study.direction == StudyDirection.MINIMIZE else -1
                 # Processes that were given the same seed must not propose the same points.
                 seed = seed_for(self._seed, "search", trial.number)
-                box = UnitBox(searched)
-                search = StudySearch(box, trials, sign, self._optimizer, seed, self._noisy)
+                box, finished = UnitBox(searched), followed.log.finished
+                search = StudySearch(box, fixed, finished, sign, self._optimizer, seed, self._noisy)
             params = search.propose(trial.number, trials)
-            self._searches[key] = search
-            if len(self._searches) > _MAX_SEARCHES:
-                del self._searches[next(iter(self._searches))]
+            followed.search = search
+            if followed.log.latest_finished_number < followed.first_number:
+                # The trials may have been copied from a study in which a parameter had another
+                # type or scale. Optuna fails a trial whose relative space is wrong in that way.
+                followed.held_back[trial.number] = params
+                return {}
             return params
 
     def sample_independent(
@@ -161,26 +189,41 @@ class OptunaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         self._raise_error_if_multi_objective(study)
-        self._warn_once(study, trial, param_name)
+        with self._lock:
+            followed = self._follow(study, trial, study.get_trials(deepcopy=False))
+            value = followed.held_back.get(trial.number, {}).get(param_name)
+            known = followed.log.steady_distributions()
+            if value is not None and known.get(param_name) == param_distribution:
+                return value
+            if not _is_searched(param_distribution) or followed.log.is_conditional(param_name):
+                self._warn_once(followed.log, param_name)
         sampler = self._independent_sampler
         if sampler is None:
             sampler = RandomSampler(seed_for(self._seed, trial.number, param_name))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
-    def _warn_once(self, study: Study, trial: FrozenTrial, name: str) -> None:
-        # A trial that began before any was complete has no parameters to search yet.
-        if not self._should_warn or not any(
-            other.datetime_complete <= trial.datetime_start
-            for other in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-            if other.datetime_complete is not None and trial.datetime_start is not None
-        ):
+    def _follow(self, study: Study, trial: FrozenTrial, trials: list[FrozenTrial]) -> _Followed:
+        """Return what is kept of the study, brought up to date with its trials."""
+        # One sampler may serve several studies, which may even have the same name. With
+        # HyperbandPruner, each bracket appears as a study of its own.
+        key = (study.study_name, trials[0].datetime_start if trials else None)
+        followed = self._searches.pop(key, None)
+        if followed is None or not followed.log.is_continued_by(trials):
+            followed = _Followed(TrialLog(), trial.number)
+        followed.log.read(trials)
+        self._searches[key] = followed
+        if len(self._searches) > _MAX_SEARCHES:
+            del self._searches[next(iter(self._searches))]
+        return followed
+
+    def _warn_once(self, log: TrialLog, name: str) -> None:
+        if not self._should_warn or not log.has_complete_trial:
             return
         self._should_warn = False
-        warnings.warn(
+        warn(
             f"{name} is left to an independent sampler, as is any parameter that is categorical, "
-            "or that some trials lack or have with another range. Their effect is noise to the "
-            "surrogate, so consider noisy=True; warn_independent_sampling=False ends this warning",
-            stacklevel=2,
+            "or that comes and goes or keeps changing its range. Their effect is noise to the "
+            "surrogate, so consider noisy=True; warn_independent_sampling=False ends this warning"
         )
 
     def reseed_rng(self) -> None:

@@ -1,11 +1,10 @@
 """One process's search on an Optuna study, for one set of parameters.
 
-The study's trials are the only shared state. This search takes every finished trial into its
-archive, whoever proposed it, so the searches of several processes train the same model. Nothing
-else is stored: a new process starts from the best trials.
+The study's trials are the only shared state. This search books every finished trial in its record,
+whoever proposed it, so the searches of several processes train the same model. Nothing else is
+stored: a new process starts from the best trials, and so does a search on changed parameters.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,125 +15,139 @@ from optuna.trial import FrozenTrial, TrialState
 from surrobench.arrays import Floats
 from surrobench.minimization.driver import Driver
 from surrobench.minimization.optuna_space import UnitBox
+from surrobench.minimization.optuna_values import TrialValues, violation
+from surrobench.minimization.point_record import Point, PointRecord, Status
+from surrobench.minimization.settings import SearchSettings
+from surrobench.minimization.start import warm_start
 from surrobench.optimizers.definition import Optimizer, Start, start_in_box
 from surrobench.optimizers.lattice import Lattice
-from surrobench.optimizers.search import Search
 
-# Optuna decides when a study ends.
-_ENDLESS_BUDGET = 10**12
 _INITIAL_STEP = 0.25
-_MIN_STEP = 1e-9
-# A warm start narrows its distribution once there are this many trials for each dimension.
-_TRIALS_FOR_NARROW_START = 5
 # After this many proposals that repeat a trial, a random point is taken.
 _MAX_REPEATS = 30
+# Another process's running trial may be repeated once this many later ones have begun, since it
+# has probably been abandoned.
+_RECENT_TRIALS = 32
+
+_Key = tuple[Any, ...]
 
 
 class StudySearch:
-    """`sign` is 1 for a study that minimizes, and −1 for one that maximizes."""
+    """Searches the parameters in `box`, while those in `fixed` keep their values.
+
+    `finished` is the study's growing list of finished trials. `sign` is 1 for a study that
+    minimizes, and −1 for one that maximizes.
+    """
 
     def __init__(
         self,
         box: UnitBox,
-        trials: Sequence[FrozenTrial],
+        fixed: dict[str, Any],
+        finished: Sequence[FrozenTrial],
         sign: int,
         optimizer: Optimizer,
         seed: int,
         noisy: bool,
     ) -> None:
         self.box = box
-        self._sign = sign
-        self._noisy = noisy
+        self.fixed = fixed
+        self._finished = finished
+        self._n_read = 0
+        self._may_repeat = noisy
         self._rng = np.random.default_rng(seed)
-        # The point that was proposed for each unfinished trial, by the trial's number.
-        self._proposed: dict[int, Floats] = {}
-        self._seen_numbers: set[int] = set()
-        self._has_other_parameters = False
-        self._value_by_params: dict[tuple[Any, ...], float] = {}
+        # What was proposed for each unfinished trial, by the trial's number.
+        self._proposed: dict[int, Point] = {}
+        self._awaited: dict[_Key, Point] = {}
+        self._value_by_params: dict[_Key, float] = {}
 
-        evaluations = [pair for trial in trials if (pair := self._read(trial)) is not None]
-        known_x = np.reshape([point for point, _ in evaluations], (-1, box.dimension))
-        known_f = np.array([value for _, value in evaluations])
-        start = _warm_start(known_x, known_f, box.spacing)
+        usable = [(trial, x) for trial in finished if (x := self._point_of(trial)) is not None]
+        self._values = TrialValues(sign)
+        for trial, _ in usable:
+            self._values.add(trial)
+        self._seeks_feasible_trial = not self._values.has_feasible_trial and any(
+            violation(trial) > 0 for trial, _ in usable
+        )
+        start = self._start(usable, sign)
         lattice = Lattice(start, box.spacing_at, box.round) if box.spacing.any() else None
-        search = Search(optimizer, start, _ENDLESS_BUDGET, seed, -math.inf, 1, noisy, lattice)
-        is_free = np.ones(box.dimension, dtype=bool)
-        self._driver = Driver(search, is_free, start.lower, (known_x, known_f), None, seed)
+        self._record = PointRecord()
+        self.driver = Driver(
+            SearchSettings(optimizer, start, seed, noisy, lattice=lattice), self._record
+        )
+        self._book_new_trials()
+
+    def catch_up(self) -> bool:
+        """Book the trials that have finished. Return False if a new search must take over.
+
+        Until a trial is feasible, the values are violations, which do not compare with later ones.
+        """
+        for trial in self._finished[self._n_read :]:
+            if self._point_of(trial) is not None:
+                self._values.add(trial)
+                self._seeks_feasible_trial |= (
+                    not self._values.has_feasible_trial and violation(trial) > 0
+                )
+        if self._seeks_feasible_trial and self._values.has_feasible_trial:
+            return False
+        self._book_new_trials()
+        return True
 
     def propose(self, number: int, trials: Sequence[FrozenTrial]) -> dict[str, Any]:
         """Return the parameters of the trial with this number, given all trials of the study."""
-        self._catch_up(trials)
-        running = {self._key(trial.params) for trial in trials if trial.state == TrialState.RUNNING}
-        running |= {self._key(self.box.to_params(point)) for point in self._proposed.values()}
-
-        # With other parameters besides, the same point can give another value.
-        may_repeat = self._noisy or self._has_other_parameters
+        running = {
+            self._key(trial.params)
+            for trial in trials[-_RECENT_TRIALS:]
+            if trial.state == TrialState.RUNNING and trial.number not in self._proposed
+        }
         for _ in range(_MAX_REPEATS):
-            point = self._driver.hand_out()
-            params = self.box.to_params(point)
+            point = self.driver.ask()
+            self._awaited = {
+                key: other for key, other in self._awaited.items() if other.status is Status.ASKED
+            }
+            params = self.box.to_params(point.x)
             key = self._key(params)
-            if key in running:
-                self._driver.forget(point)
-            elif key in self._value_by_params and not may_repeat:
+            if key in running or key in self._awaited:
+                self._record.give_up(point)
+            elif key in self._value_by_params and not self._may_repeat:
                 # Discrete parameters often lead back to a trial, whose value is known.
-                self._driver.tell(point, self._value_by_params[key])
+                self._record.tell(point, self._value_by_params[key])
             else:
-                self._proposed[number] = point
+                self._proposed[number] = self._awaited[key] = point
                 return params
-        return self._untried_params(running)
+        return self._untried_params(running.union(self._awaited))
 
-    def _catch_up(self, trials: Sequence[FrozenTrial]) -> None:
-        for trial in trials:
-            if trial.number in self._seen_numbers or not trial.state.is_finished():
-                continue
-            evaluation = self._read(trial)
+    def _book_new_trials(self) -> None:
+        for trial in self._finished[self._n_read :]:
+            x = self._point_of(trial)
+            value = self._values.of(trial)
             proposed = self._proposed.pop(trial.number, None)
-            # An enqueued or fixed parameter takes the place of the proposed one.
-            is_as_proposed = proposed is not None and self._agrees(trial, proposed)
-            if proposed is not None and is_as_proposed:
-                self._driver.tell(proposed, self._value_of(trial))
-                continue
-            if evaluation is not None:
-                self._driver.add_evaluation(*evaluation)
-            if proposed is not None:
-                self._driver.forget(proposed)
+            if proposed is not None and self._agrees(trial, proposed):
+                self._record.tell(proposed, value)
+            else:
+                # An enqueued parameter may have taken the place of the proposed one.
+                if proposed is not None:
+                    self._record.give_up(proposed)
+                if x is not None:
+                    self._record.add(x, value)
+            if x is not None:
+                self._value_by_params[self._key(trial.params)] = value
+                # With other parameters besides, the same point can give another value.
+                self._may_repeat |= any(
+                    name not in self.box.distributions and name not in self.fixed
+                    for name in trial.params
+                )
+        self._n_read = len(self._finished)
 
-    def _agrees(self, trial: FrozenTrial, point: Floats) -> bool:
-        """A trial that failed or was pruned may have ended before it asked for all parameters."""
-        params = self.box.to_params(point)
-        is_complete = trial.state == TrialState.COMPLETE
-        return all(
-            trial.params.get(name, None if is_complete else value) == value
-            for name, value in params.items()
-        )
+    def _point_of(self, trial: FrozenTrial) -> Floats | None:
+        """Return a trial's point, or None if its value is not one of the present objective."""
+        return self.box.to_point(trial.params) if _has_params(trial, self.fixed) else None
 
-    def _read(self, trial: FrozenTrial) -> tuple[Floats, float] | None:
-        """Note a finished trial, and return its point and value if it has all parameters."""
-        if not trial.state.is_finished():
-            return None
-        self._seen_numbers.add(trial.number)
-        self._has_other_parameters |= any(
-            name not in self.box.distributions and not distribution.single()
-            for name, distribution in trial.distributions.items()
-        )
-        point = self.box.to_point(trial.params)
-        if point is None:
-            return None
-        value = self._value_of(trial)
-        self._value_by_params[self._key(trial.params)] = value
-        return point, value
+    def _agrees(self, trial: FrozenTrial, point: Point) -> bool:
+        return _has_params(trial, self.box.to_params(point.x) | self.fixed)
 
-    def _value_of(self, trial: FrozenTrial) -> float:
-        """A pruned trial's last value is not on the scale of final ones, so it counts as failed."""
-        if trial.state != TrialState.COMPLETE:
-            return math.nan
-        assert trial.value is not None
-        return self._sign * trial.value
-
-    def _key(self, params: dict[str, Any]) -> tuple[Any, ...]:
+    def _key(self, params: dict[str, Any]) -> _Key:
         return tuple(params.get(name) for name in self.box.distributions)
 
-    def _untried_params(self, running: set[tuple[Any, ...]]) -> dict[str, Any]:
+    def _untried_params(self, running: set[_Key]) -> dict[str, Any]:
         """In a small discrete space, every point may have been tried. One is then repeated."""
         for point in self._rng.random((_MAX_REPEATS**2, self.box.dimension)):
             params = self.box.to_params(point)
@@ -142,22 +155,37 @@ class StudySearch:
                 break
         return params
 
+    def _start(self, usable: list[tuple[FrozenTrial, Floats]], sign: int) -> Start:
+        """Start at the best trial, with small steps only if the present ranges were searched."""
+        box = self.box
+        start = start_in_box(0, 1, box.dimension, _INITIAL_STEP, bounds=(0, 1))
+        x = np.reshape([x for _, x in usable], (-1, box.dimension))
+        f = np.array([self._values.of(trial) for trial, _ in usable])
+        if np.isfinite(f).sum() < 2:
+            return replace(start, first=self._best_guess(sign))
+        # Trials that have gathered at a former bound would keep the search there.
+        ranges = box.distributions.items()
+        is_present = [all(trial.distributions[n] == d for n, d in ranges) for trial, _ in usable]
+        steps = warm_start(start, x[is_present], f[is_present], box.spacing / 2).first_steps
+        return replace(warm_start(start, x, f), first_steps=steps)
 
-def _warm_start(x: Floats, f: Floats, spacing: Floats) -> Start:
-    """Start at the best trial, with step sizes from the spread of the best few."""
-    dimension = x.shape[1]
-    start = start_in_box(0, 1, dimension, _INITIAL_STEP, bounds=(0, 1))
-    best_first = x[np.isfinite(f)][np.argsort(f[np.isfinite(f)], kind="stable")]
-    # The first trial is a random one, and no better a start than the centre.
-    if len(best_first) < 2:
-        return replace(start, first=np.full(dimension, 0.5))
-    start = replace(start, first=best_first[0])
-    if len(best_first) < _TRIALS_FOR_NARROW_START * dimension:
-        return start
-    offsets = best_first[1 : dimension + 3] - best_first[0]
-    variances = (offsets**2).mean(axis=0)
-    # So few points say little about a single coordinate, so each is pooled with the others.
-    spread = np.sqrt(0.8 * variances + 0.2 * variances.mean())
-    return replace(
-        start, first_steps=np.maximum(spread, spacing / 2).clip(_MIN_STEP, _INITIAL_STEP)
+    def _best_guess(self, sign: int) -> Floats:
+        """Return the point nearest to the best trial from before the parameters were changed."""
+        complete = [trial for trial in self._finished if trial.state == TrialState.COMPLETE]
+        # The first trial is a random one, and no better a start than the centre.
+        if len(complete) < 2:
+            return self.box.nearest_point({})
+        best = min(complete, key=lambda trial: (violation(trial), sign * (trial.value or 0)))
+        return self.box.nearest_point(best.params)
+
+
+def _has_params(trial: FrozenTrial, params: dict[str, Any]) -> bool:
+    """Return whether the trial has these values, where None stands for a parameter that it lacks.
+
+    A trial that failed or was pruned may have ended before it asked for all parameters.
+    """
+    is_complete = trial.state == TrialState.COMPLETE
+    return all(
+        trial.params.get(name, None if is_complete else value) == value
+        for name, value in params.items()
     )

@@ -13,6 +13,7 @@ from optuna.distributions import FloatDistribution, IntDistribution
 from surrobench.arrays import Floats
 
 Numerical = FloatDistribution | IntDistribution
+_Number = int | float | np.number
 
 
 class UnitBox:
@@ -54,12 +55,18 @@ class UnitBox:
     def to_point(self, params: Mapping[str, Any]) -> Floats | None:
         """Return None unless every parameter is there, as a number within its range."""
         given = [params.get(name) for name in self.distributions]
-        if not all(isinstance(value, int | float | np.number) for value in given):
+        if not all(isinstance(value, _Number) for value in given):
             return None
         values = np.array(given, dtype=float)
         if not ((self._low <= values) & (values <= self._high)).all():
             return None
         return self._to_unit(values).clip(0, 1)
+
+    def nearest_point(self, params: Mapping[str, Any]) -> Floats:
+        """Move the parameters into their ranges, and put any that is missing at the centre."""
+        given = [params.get(name) for name in self.distributions]
+        values = np.array([value if isinstance(value, _Number) else np.nan for value in given])
+        return np.nan_to_num(self._to_unit(values.clip(self._low, self._high)), nan=0.5).clip(0, 1)
 
     def _warp(self, values: Floats) -> Floats:
         return np.where(self._is_log, np.log(np.where(self._is_log, values, 1)), values)

@@ -1,0 +1,125 @@
+"""What the sampler knows of a study's trials: which have finished, and which parameters they have.
+
+Each trial is read once, so that a new trial's cost does not depend on the number of earlier ones.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+# A user's change of a parameter lasts at least this many trials. After each shorter one, a change
+# must last this much longer to be believed, since the parameter is probably conditional.
+_SHORT_STREAK = 5
+_MAX_DOUBT = 50
+# A parameter that is not searched counts as fixed once so many trials have had the same value.
+# Categories often agree by chance.
+_TRIALS_TO_FIX_A_NUMBER = 2
+_TRIALS_TO_FIX_A_CATEGORY = 12
+
+
+@dataclass
+class _Streak:
+    """The latest item of a sequence, and how often in a row it has come."""
+
+    item: Any = None
+    length: int = 0
+    doubt: int = 0
+
+    def add(self, item: Any) -> None:
+        if item != self.item:
+            if 0 < self.length < _SHORT_STREAK:
+                self.doubt = min(self.doubt + _SHORT_STREAK, _MAX_DOUBT)
+            self.item, self.length = item, 0
+        self.length += 1
+
+    @property
+    def is_steady(self) -> bool:
+        return self.length > self.doubt
+
+
+class TrialLog:
+    """Follows the trials of one study."""
+
+    def __init__(self) -> None:
+        # In the order in which they were seen to be finished.
+        self.finished: list[FrozenTrial] = []
+        self.latest_finished_number = -1
+        self.has_complete_trial = False
+        self._numbers: list[int] = []
+        self._unfinished_positions: list[int] = []
+        # By a parameter's name. The item is None while the trials lack the parameter.
+        self._distributions: dict[str, _Streak] = defaultdict(_Streak)
+        self._values: dict[str, _Streak] = defaultdict(_Streak)
+
+    def is_continued_by(self, trials: Sequence[FrozenTrial]) -> bool:
+        """Return whether these trials begin with those that were read before."""
+        size = len(self._numbers)
+        return not size or (len(trials) >= size and trials[size - 1].number == self._numbers[-1])
+
+    def read(self, trials: Sequence[FrozenTrial]) -> None:
+        """Take in what has finished since the last call, given all trials of the study."""
+        new = range(len(self._numbers), len(trials))
+        self._numbers += [trials[position].number for position in new]
+        positions, self._unfinished_positions = [*self._unfinished_positions, *new], []
+        unfinished = (TrialState.RUNNING, TrialState.WAITING)
+        for position in positions:
+            if trials[position].state in unfinished:
+                self._unfinished_positions.append(position)
+            else:
+                self._add(trials[position])
+
+    def steady_distributions(self) -> dict[str, BaseDistribution]:
+        """Return the parameters that the next trial will probably have, with their ranges."""
+        if not self.has_complete_trial:
+            return {}
+        return {
+            name: streak.item
+            for name, streak in sorted(self._distributions.items())
+            if streak.is_steady and streak.item is not None
+        }
+
+    def is_conditional(self, name: str) -> bool:
+        """Return whether the parameter comes and goes, or its range does."""
+        return name in self._distributions and self._distributions[name].doubt > 0
+
+    def has_latest_value(self, name: str, value: Any) -> bool:
+        return name in self._values and self._values[name].item == value
+
+    def fixed_params(self, searched: Collection[str]) -> dict[str, Any]:
+        """Return the other parameters that keep their value, with None for the dropped ones."""
+        return {
+            name: self._values[name].item
+            for name in self._distributions
+            if name not in searched and self._is_fixed(name)
+        }
+
+    def _is_fixed(self, name: str) -> bool:
+        distribution = self._distributions[name].item
+        if not self._distributions[name].is_steady:
+            return False
+        if distribution is None or distribution.single():
+            return True
+        if isinstance(distribution, CategoricalDistribution):
+            return self._values[name].length >= _TRIALS_TO_FIX_A_CATEGORY
+        return self._values[name].length >= _TRIALS_TO_FIX_A_NUMBER
+
+    def _add(self, trial: FrozenTrial) -> None:
+        self.finished.append(trial)
+        is_complete = trial.state == TrialState.COMPLETE
+        self.has_complete_trial |= is_complete
+        # A trial that finishes late may have begun before the user's last change.
+        is_late = trial.number < self.latest_finished_number
+        self.latest_finished_number = max(self.latest_finished_number, trial.number)
+        names = set(trial.distributions)
+        if is_late:
+            names -= set(self._distributions)
+        elif is_complete:
+            # Any other trial may have ended before it asked for all of its parameters.
+            names |= set(self._distributions)
+        for name in names:
+            self._distributions[name].add(trial.distributions.get(name))
+            self._values[name].add(trial.params.get(name))
