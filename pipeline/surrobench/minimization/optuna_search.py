@@ -13,6 +13,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from surrobench.arrays import Floats
+from surrobench.errors import warn
 from surrobench.minimization.driver import Driver
 from surrobench.minimization.optuna_space import UnitBox
 from surrobench.minimization.optuna_values import TrialValues, violation
@@ -28,6 +29,8 @@ _MAX_REPEATS = 30
 # Another process's running trial may be repeated once this many later ones have begun, since it
 # has probably been abandoned.
 _RECENT_TRIALS = 32
+# A study has no end at which to count, and its first few fits say little.
+_FEW_FAILED_FITS = 4
 
 _Key = tuple[Any, ...]
 
@@ -64,15 +67,12 @@ class StudySearch:
         self._values = TrialValues(sign)
         for trial, _ in usable:
             self._values.add(trial)
-        self._seeks_feasible_trial = not self._values.has_feasible_trial and any(
-            violation(trial) > 0 for trial, _ in usable
-        )
         start = self._start(usable, sign)
         lattice = Lattice(start, box.spacing_at, box.round) if box.spacing.any() else None
         self._record = PointRecord()
-        self.driver = Driver(
-            SearchSettings(optimizer, start, seed, noisy, lattice=lattice), self._record
-        )
+        settings = SearchSettings(optimizer, start, seed, noisy, lattice=lattice)
+        self._driver = Driver(settings, self._record)
+        self._has_warned_of_fits = False
         self._book_new_trials()
 
     def catch_up(self) -> bool:
@@ -80,26 +80,25 @@ class StudySearch:
 
         Until a trial is feasible, the values are violations, which do not compare with later ones.
         """
+        were_violations = self._values.are_violations
         for trial in self._finished[self._n_read :]:
             if self._point_of(trial) is not None:
                 self._values.add(trial)
-                self._seeks_feasible_trial |= (
-                    not self._values.has_feasible_trial and violation(trial) > 0
-                )
-        if self._seeks_feasible_trial and self._values.has_feasible_trial:
+        if were_violations and not self._values.are_violations:
             return False
         self._book_new_trials()
         return True
 
     def propose(self, number: int, trials: Sequence[FrozenTrial]) -> dict[str, Any]:
         """Return the parameters of the trial with this number, given all trials of the study."""
+        self._warn_of_failed_fits()
         running = {
             self._key(trial.params)
             for trial in trials[-_RECENT_TRIALS:]
             if trial.state == TrialState.RUNNING and trial.number not in self._proposed
         }
         for _ in range(_MAX_REPEATS):
-            point = self.driver.ask()
+            point = self._driver.ask()
             self._awaited = {
                 key: other for key, other in self._awaited.items() if other.status is Status.ASKED
             }
@@ -114,6 +113,15 @@ class StudySearch:
                 self._proposed[number] = self._awaited[key] = point
                 return params
         return self._untried_params(running.union(self._awaited))
+
+    def _warn_of_failed_fits(self) -> None:
+        log = self._driver.search.fit_log
+        if not self._has_warned_of_fits and log.failures > max(log.fits / 2, _FEW_FAILED_FITS):
+            self._has_warned_of_fits = True
+            warn(
+                f"{log.failures} of {log.fits} fits of the surrogate failed, and there the search "
+                f"did without it; the first error: {log.first_error}"
+            )
 
     def _book_new_trials(self) -> None:
         for trial in self._finished[self._n_read :]:

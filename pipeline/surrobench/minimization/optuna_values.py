@@ -1,14 +1,14 @@
 """The one number to minimize for each finished trial, including pruned and infeasible ones."""
 
 import math
-import os
 from collections import deque
 from statistics import median
 
 from optuna.trial import FrozenTrial, TrialState
 
-V = os.environ.get("V", "A")
-W = int(os.environ.get("W", 10))
+# An infeasible trial ranks behind this many of the latest feasible ones, about one population. A
+# rank behind all earlier ones would put a cliff before the model that never shrinks with the steps.
+_RECENT_TRIALS = 10
 
 
 class TrialValues:
@@ -16,24 +16,25 @@ class TrialValues:
 
     def __init__(self, sign: int) -> None:
         self._sign = sign
-        # Of the complete, feasible trials with a finite value.
+        # These three are of the complete, feasible trials with a finite value.
         self._best: FrozenTrial | None = None
         self._worst: FrozenTrial | None = None
-        self._recent = deque(maxlen=W)
-        self._viol = deque(maxlen=W)
+        self._recent_values: deque[float] = deque(maxlen=_RECENT_TRIALS)
+        self._recent_violations: deque[float] = deque(maxlen=_RECENT_TRIALS)
 
     @property
-    def has_feasible_trial(self) -> bool:
-        return self._best is not None
+    def are_violations(self) -> bool:
+        """Whether the values are plain violations, as they are until a trial is feasible."""
+        return self._best is None and bool(self._recent_violations)
 
     def add(self, trial: FrozenTrial) -> None:
         """Take note of a finished trial, by which the values of others may be judged."""
-        value = self._final(trial)
-        if violation(trial) > 0:
-            self._viol.append(violation(trial))
-        if not math.isfinite(value) or violation(trial) > 0:
+        value, excess = self._final(trial), violation(trial)
+        if 0 < excess < math.inf:
+            self._recent_violations.append(excess)
+        if excess > 0 or not math.isfinite(value):
             return
-        self._recent.append(value)
+        self._recent_values.append(value)
         if self._best is None or value < self._final(self._best):
             self._best = trial
         if self._worst is None or value > self._final(self._worst):
@@ -41,22 +42,20 @@ class TrialValues:
 
     def of(self, trial: FrozenTrial) -> float:
         """Return the trial's value, which is NaN if it counts as a failed evaluation."""
-        if trial.state == TrialState.FAIL:
+        excess = violation(trial)
+        if trial.state == TrialState.FAIL or excess == math.inf:
             return math.nan
-        if (excess := violation(trial)) > 0:
-            if self._best is None:
-                return excess
-            if V == "C":
-                return math.nan
-            hi, lo = self._final(self._worst), self._final(self._best)
-            if V == "A":
-                return hi + excess
-            hi = max(self._recent)
-            if V == "B":
-                return hi + (hi - lo or abs(hi) or 1) * excess / median(self._viol)
-        if trial.state == TrialState.PRUNED:
-            return math.nan if V == "C" else self._estimate(trial)
-        return self._final(trial)
+        if excess > 0:
+            return self._behind_feasible_trials(excess)
+        return self._estimate(trial) if trial.state == TrialState.PRUNED else self._final(trial)
+
+    def _behind_feasible_trials(self, excess: float) -> float:
+        """Return a value that rises with the violation, whatever unit the constraints have."""
+        if self._best is None:
+            return excess
+        highest = max(self._recent_values)
+        spread = (highest - self._final(self._best)) or abs(highest) or 1
+        return highest + spread * excess / median(self._recent_violations or [excess])
 
     def _final(self, trial: FrozenTrial) -> float:
         if trial.state != TrialState.COMPLETE or trial.value is None:
