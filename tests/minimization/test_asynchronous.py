@@ -70,7 +70,7 @@ def test_late_and_further_values_train_the_model():
 
     class Spy(KNeighborsRegressor):
         def fit(self, x, y):
-            seen.append(len(y))
+            seen.append(y)
             return super().fit(x, y)
 
     search = AskTell(budget=200, optimizer="dts", bounds=BOX, seed=1, model=Spy(1))
@@ -80,12 +80,12 @@ def test_late_and_further_values_train_the_model():
     for _ in range(6):
         points = search.ask(1)
         search.tell([shifted_sphere(points[0])], points)
-    assert seen[-1] >= 18
-
     search.tell([-7.0], [slow])
-    archive = search._driver.search.archive
-    assert sorted(archive.y) == sorted(search.result.evaluated_f)
-    assert archive.best == search.result.fun == -7
+    seen.clear()
+    search.ask(1)
+    # The values are standardized, so they are compared by their correlation.
+    assert np.corrcoef(sorted(seen[-1]), sorted(search.result.evaluated_f))[0, 1] > 1 - 1e-12
+    assert search.result.fun == -7
 
 
 def test_further_points_keep_away_from_pending_ones():

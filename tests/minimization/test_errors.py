@@ -103,10 +103,11 @@ def test_ask_and_tell_go_on_after_an_error_in_a_fit(monkeypatch, error, raised):
 
 def test_a_pickle_shows_its_evaluations_where_no_fit_works(monkeypatch):
     search = AskTell(**OPTIONS)
-    finish(search)
+    while search.result.nfev < 10:
+        search.tell([shifted_sphere(search.ask()[0])])
     break_fits(monkeypatch, OSError("disk full"))
     with pytest.warns(UserWarning, match="cannot go on"):
-        assert pickle.loads(pickle.dumps(search)).result.nfev == 12
+        assert pickle.loads(pickle.dumps(search)).result.nfev == 10
 
 
 def test_minimize_keeps_its_evaluations_after_an_error_in_a_fit(monkeypatch):

@@ -157,7 +157,7 @@ class Checkpoint:
         points = [x for x in stored if isinstance(x, list)]
         # Without a header, the user has deleted an earlier checkpoint of this name, to start anew.
         self._finished = self.finished_values.not_among(points) if self.header else []
-        self._has_evaluations = bool(stored or self._finished)
+        self._has_evaluations: bool = bool(stored or self._finished)
 
     def _check_header(
         self, search: ResumableSearch, header: dict[str, Any], is_batch_size_given: bool

@@ -107,7 +107,8 @@ class Driver:
             if not np.isfinite(point.value)
         )
         self._archive_rows.update(failed)
-        self._steps = self._run(settings.x0)
+        # Before a warm start, `x0` has been handed out already.
+        self._steps = self._run(None if record.has_warm_start else settings.x0)
         self._has_started = False
 
     @property
@@ -244,7 +245,7 @@ class Driver:
 
     def _run(self, x0: Floats | None) -> Generator[list[_Row], Floats, None]:
         archive = self.search.archive
-        if x0 is not None and self._known_row(x0) is None and not self.record.untold_at(x0):
+        if x0 is not None and self._known_row(x0) is None:
             batch = self._first_batch(x0)
             sampled = self._to_sampled(batch)
             archive.append(sampled, (yield self._rows(batch, sampled)))
