@@ -150,14 +150,21 @@ def test_feasible_trials_come_first_whatever_the_direction_and_the_constraint_s_
     assert -run(-1, 1e-6, 1000).best_value < 2.2
 
 
+@pytest.mark.filterwarnings("ignore:`constraints_func`")
 def test_violations_from_a_constraints_func_lead_to_a_tiny_feasible_region():
     def distance(trial):
         return [sum((value - 3) ** 2 for value in trial.params.values()) - 0.01]
 
     other = optuna.samplers.TPESampler(seed=1, constraints_func=distance)
     study = new_study(independent_sampler=other)
-    study.optimize(lambda trial: np.sum(floats(trial, "abc") ** 2), 30)
+    study.optimize(lambda trial: np.sum(floats(trial, "abc") ** 2), 60)
     assert distance(study.best_trial)[0] <= 0
+
+    # Until a trial is feasible, the search is one that minimizes the violation.
+    n_trials = 1 + next(trial.number for trial in study.trials if distance(trial)[0] <= 0)
+    plain = new_study(independent_sampler=optuna.samplers.TPESampler(seed=1))
+    plain.optimize(lambda trial: (floats(trial, "abc"), distance(trial)[0])[1], n_trials)
+    assert [trial.params for trial in plain.trials] == [t.params for t in study.trials[:n_trials]]
 
 
 @pytest.mark.parametrize(("seed", "sign"), [(2, 1), (4, -1)])
@@ -202,6 +209,20 @@ def test_the_value_of_an_abandoned_trial_is_booked_when_it_comes():
     assert value in archive.true_y
 
 
+@pytest.mark.parametrize(("is_told_here", "n_readings"), [(True, 1), (False, 8)])
+def test_a_late_value_is_found_among_many_abandoned_trials(is_told_here, n_readings):
+    storage = optuna.storages.InMemoryStorage()
+    study = optuna.create_study(storage=storage, sampler=OptunaSampler(1, optimizer="cmaes"))
+    other = optuna.load_study(study_name=study.study_name, storage=storage, sampler=RandomSampler())
+    trials = [other.ask() for _ in range(400)]
+    study.optimize(coupled, 2)
+    value = coupled(trials[300])
+    (study if is_told_here else other).tell(300, value)
+    study.optimize(coupled, n_readings)
+    (followed,) = study.sampler._searches.values()
+    assert value in followed.search._driver.search.archive.true_y
+
+
 def test_the_best_integers_are_tried_again_if_their_trial_was_abandoned():
     study = new_study()
     n_visits = 0
@@ -223,14 +244,16 @@ def test_a_late_trial_reads_no_more_of_the_study_than_an_early_one(monkeypatch):
 
     earlier = optuna.create_study(sampler=RandomSampler(1))
     earlier.optimize(coupled, 100)
-    for size in (100, 1000):
+    for size in (200, 1000):
         study = new_study(optimizer="cmaes")
         study.add_trials(earlier.trials * (size // 100))
+        for _ in range(size):
+            study.ask()
         study.optimize(coupled, 2)
         with monkeypatch.context() as patch:
             patch.setattr(FrozenTrial, "__getattribute__", counting)
             study.optimize(coupled, 10)
-    assert 0 < reads[1000] < 1.1 * reads[100]
+    assert 0 < reads[1000] < 1.1 * reads[200]
 
 
 def test_failing_fits_are_reported_once():

@@ -6,6 +6,7 @@ import secrets
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from surrobench.config.search import choose_optimizer
@@ -43,6 +44,9 @@ class _Followed:
     log: TrialLog
     first_number: int
     """That of the first trial which this sampler has served."""
+    trials: list[FrozenTrial] = field(default_factory=list)
+    read_for: tuple[int, datetime | None] | None = None
+    """The number and the start of the trial for which `trials` was read."""
     search: StudySearch | None = None
     held_back: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The proposals that `sample_independent` hands out, by the trial's number."""
@@ -51,9 +55,9 @@ class _Followed:
 class OptunaSampler(BaseSampler):
     """A sampler for Optuna that uses surrogate-assisted CMA-ES. It needs `pip install optuna`.
 
-    It samples the floats and integers that all completed trials have, also logarithmic ones and
-    those with a `step`. The first trial, categorical parameters and conditional ones are left to an
-    independent sampler. It takes one objective, in either direction, and up to 200 parameters.
+    It samples floats and integers, also logarithmic ones and those with a `step`. The first trial,
+    categorical parameters and conditional ones are left to an independent sampler. It takes one
+    objective, in either direction, and up to 200 parameters.
 
     Parameters
     ----------
@@ -79,9 +83,12 @@ class OptunaSampler(BaseSampler):
     Notes
     -----
     Every finished trial trains the model: enqueued ones, those of other samplers, and those of
-    other processes. A failed or pruned trial counts as a failed evaluation, from which the search
-    keeps away. The sampler stores nothing in the study. In a new process it goes on from the best
-    trials.
+    other processes. A failed trial is one from which the search keeps away. A pruned trial's value
+    is estimated from its last report. A trial that violates a constraint ranks behind the latest
+    feasible ones, by its violation.
+
+    The sampler stores nothing in the study. In a new process it goes on from the best trials, as it
+    does when a parameter is added, fixed or dropped, or gets another range.
 
     Examples
     --------
@@ -121,7 +128,7 @@ class OptunaSampler(BaseSampler):
         self._independent_sampler = independent_sampler
         self._should_warn = warn_independent_sampling
         self._lock = threading.Lock()
-        self._searches: dict[object, _Followed] = {}
+        self._searches: dict[tuple[str, datetime | None], _Followed] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # A running search cannot be pickled. The copy goes on from the study's trials.
@@ -137,7 +144,7 @@ class OptunaSampler(BaseSampler):
         self._raise_error_if_multi_objective(study)
         enqueued = trial.system_attrs.get("fixed_params", {})
         with self._lock:
-            log = self._follow(study, trial, study.get_trials(deepcopy=False)).log
+            log = self._follow(study, trial).log
             return {
                 name: each
                 for name, each in log.steady_distributions().items()
@@ -157,8 +164,7 @@ class OptunaSampler(BaseSampler):
             raise UserError(f"OptunaSampler takes up to {MAX_DIMENSION} parameters; fix some")
 
         with self._lock:
-            trials = study.get_trials(deepcopy=False)
-            followed = self._follow(study, trial, trials)
+            followed = self._follow(study, trial)
             fixed = followed.log.fixed_params(searched)
             # An error ends a search's generator, so a search is put back only if it has none.
             search, followed.search = followed.search, None
@@ -172,7 +178,7 @@ class OptunaSampler(BaseSampler):
                 seed = seed_for(self._seed, "search", trial.number)
                 box, finished = UnitBox(searched), followed.log.finished
                 search = StudySearch(box, fixed, finished, sign, self._optimizer, seed, self._noisy)
-            params = search.propose(trial.number, trials)
+            params = search.propose(trial.number, followed.trials)
             followed.search = search
             if followed.log.latest_finished_number < followed.first_number:
                 # The trials may have been copied from a study in which a parameter had another
@@ -190,7 +196,7 @@ class OptunaSampler(BaseSampler):
     ) -> Any:
         self._raise_error_if_multi_objective(study)
         with self._lock:
-            followed = self._follow(study, trial, study.get_trials(deepcopy=False))
+            followed = self._follow(study, trial)
             value = followed.held_back.get(trial.number, {}).get(param_name)
             known = followed.log.steady_distributions()
             if value is not None and known.get(param_name) == param_distribution:
@@ -202,8 +208,13 @@ class OptunaSampler(BaseSampler):
             sampler = RandomSampler(seed_for(self._seed, trial.number, param_name))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
-    def _follow(self, study: Study, trial: FrozenTrial, trials: list[FrozenTrial]) -> _Followed:
-        """Return what is kept of the study, brought up to date with its trials."""
+    def _follow(self, study: Study, trial: FrozenTrial) -> _Followed:
+        """Return what is kept of the study, which is read once for each new trial."""
+        read_for = (trial.number, trial.datetime_start)
+        for (name, _), each in self._searches.items():
+            if (name, each.read_for) == (study.study_name, read_for):
+                return each
+        trials = study.get_trials(deepcopy=False)
         # One sampler may serve several studies, which may even have the same name. With
         # HyperbandPruner, each bracket appears as a study of its own.
         key = (study.study_name, trials[0].datetime_start if trials else None)
@@ -211,6 +222,7 @@ class OptunaSampler(BaseSampler):
         if followed is None or not followed.log.is_continued_by(trials):
             followed = _Followed(TrialLog(), trial.number)
         followed.log.read(trials)
+        followed.trials, followed.read_for = trials, read_for
         self._searches[key] = followed
         if len(self._searches) > _MAX_SEARCHES:
             del self._searches[next(iter(self._searches))]
@@ -238,6 +250,10 @@ class OptunaSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        with self._lock:
+            for (name, _), followed in self._searches.items():
+                if name == study.study_name:
+                    followed.log.watch(trial.number)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
 

@@ -99,9 +99,7 @@ class StudySearch:
         }
         for _ in range(_MAX_REPEATS):
             point = self._driver.ask()
-            self._awaited = {
-                key: other for key, other in self._awaited.items() if other.status is Status.ASKED
-            }
+            self._drop_settled_points()
             params = self.box.to_params(point.x)
             key = self._key(params)
             if key in running or key in self._awaited:
@@ -113,6 +111,15 @@ class StudySearch:
                 self._proposed[number] = self._awaited[key] = point
                 return params
         return self._untried_params(running.union(self._awaited))
+
+    def _drop_settled_points(self) -> None:
+        """Stop looking at points that are told or given up. A late value is booked even so."""
+        self._awaited = {
+            key: point for key, point in self._awaited.items() if point.status is Status.ASKED
+        }
+        # A study has no budget that they would count against.
+        untold = self._record.untold
+        untold[:] = [point for point in untold if point.status is Status.ASKED]
 
     def _warn_of_failed_fits(self) -> None:
         log = self._driver.search.fit_log

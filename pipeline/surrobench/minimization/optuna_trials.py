@@ -3,7 +3,8 @@
 Each trial is read once, so that a new trial's cost does not depend on the number of earlier ones.
 """
 
-from collections import defaultdict
+from bisect import bisect_left
+from collections import defaultdict, deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,9 @@ _MAX_DOUBT = 50
 # Categories often agree by chance.
 _TRIALS_TO_FIX_A_NUMBER = 2
 _TRIALS_TO_FIX_A_CATEGORY = 12
+# Abandoned trials pile up. So a reading looks at this many of the latest unfinished trials, and at
+# as many of the older ones, in turns.
+_UNFINISHED_PER_READING = 64
 
 
 @dataclass
@@ -50,7 +54,10 @@ class TrialLog:
         self.latest_finished_number = -1
         self.has_complete_trial = False
         self._numbers: list[int] = []
-        self._unfinished_positions: list[int] = []
+        # These three hold positions in the study's list of trials.
+        self._unfinished: set[int] = set()
+        self._watched: set[int] = set()
+        self._in_turns: deque[int] = deque()
         # By a parameter's name. The item is None while the trials lack the parameter.
         self._distributions: dict[str, _Streak] = defaultdict(_Streak)
         self._values: dict[str, _Streak] = defaultdict(_Streak)
@@ -64,13 +71,21 @@ class TrialLog:
         """Take in what has finished since the last call, given all trials of the study."""
         new = range(len(self._numbers), len(trials))
         self._numbers += [trials[position].number for position in new]
-        positions, self._unfinished_positions = [*self._unfinished_positions, *new], []
-        unfinished = (TrialState.RUNNING, TrialState.WAITING)
-        for position in positions:
-            if trials[position].state in unfinished:
-                self._unfinished_positions.append(position)
-            else:
+        self._unfinished.update(new)
+        self._in_turns.extend(new)
+        n_turns = min(len(self._in_turns), _UNFINISHED_PER_READING)
+        turns = [self._in_turns.popleft() for _ in range(n_turns)]
+        for position in sorted(self._unfinished & {*turns, *self._watched, *new}):
+            if trials[position].state.is_finished():
+                self._unfinished.remove(position)
                 self._add(trials[position])
+        self._in_turns.extend(position for position in turns if position in self._unfinished)
+        watched = sorted(self._unfinished & {*self._watched, *new})
+        self._watched = set(watched[-_UNFINISHED_PER_READING:])
+
+    def watch(self, number: int) -> None:
+        """Have the next reading look at this trial, which is about to finish."""
+        self._watched.add(bisect_left(self._numbers, number))
 
     def steady_distributions(self) -> dict[str, BaseDistribution]:
         """Return the parameters that the next trial will probably have, with their ranges."""

@@ -6,9 +6,9 @@ from statistics import median
 
 from optuna.trial import FrozenTrial, TrialState
 
-# An infeasible trial ranks behind this many of the latest feasible ones, about one population. A
-# rank behind all earlier ones would put a cliff before the model that never shrinks with the steps.
-_RECENT_TRIALS = 10
+# An infeasible trial ranks behind this many of the latest feasible ones. A rank behind all earlier
+# ones would put a cliff before the model that does not shrink as the search converges.
+_RECENT_TRIALS = 5
 
 
 class TrialValues:
