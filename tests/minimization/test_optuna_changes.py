@@ -256,6 +256,16 @@ def test_a_late_trial_reads_no_more_of_the_study_than_an_early_one(monkeypatch):
     assert 0 < reads[1000] < 1.1 * reads[200]
 
 
+def test_the_archive_does_not_grow_by_proposals_once_every_point_has_been_tried():
+    def archive_size_after(n_trials):
+        study.optimize(lambda trial: sum(trial.suggest_int(name, 0, 1) for name in "ab"), n_trials)
+        (followed,) = study.sampler._searches.values()
+        return followed.search._driver.search.archive.size
+
+    study = new_study(optimizer="cmaes")
+    assert archive_size_after(8) + 5 == archive_size_after(5)
+
+
 def test_failing_fits_are_reported_once():
     class Singular:
         def fit(self, x, y):

@@ -57,6 +57,7 @@ class StudySearch:
         self._finished = finished
         self._n_read = 0
         self._may_repeat = noisy
+        self._is_exhausted = False
         self._rng = np.random.default_rng(seed)
         # What was proposed for each unfinished trial, by the trial's number.
         self._proposed: dict[int, Point] = {}
@@ -97,7 +98,8 @@ class StudySearch:
             for trial in trials[-_RECENT_TRIALS:]
             if trial.state == TrialState.RUNNING and trial.number not in self._proposed
         }
-        for _ in range(_MAX_REPEATS):
+        # Known values would only fill the archive, and make each trial dearer than the last.
+        for _ in range(0 if self._is_exhausted and not self._may_repeat else _MAX_REPEATS):
             point = self._driver.ask()
             self._drop_settled_points()
             params = self.box.to_params(point.x)
@@ -166,7 +168,9 @@ class StudySearch:
         """In a small discrete space, every point may have been tried. One is then repeated."""
         for point in self._rng.random((_MAX_REPEATS**2, self.box.dimension)):
             params = self.box.to_params(point)
-            if self._key(params) not in running and self._key(params) not in self._value_by_params:
+            key = self._key(params)
+            self._is_exhausted = key in running or key in self._value_by_params
+            if not self._is_exhausted:
                 break
         return params
 
