@@ -263,7 +263,7 @@ def test_the_archive_does_not_grow_by_proposals_once_every_point_has_been_tried(
         return followed.search._driver.search.archive.size
 
     study = new_study(optimizer="cmaes")
-    assert archive_size_after(8) + 5 == archive_size_after(5)
+    assert archive_size_after(8) == archive_size_after(5)
 
 
 def test_failing_fits_are_reported_once():

@@ -27,6 +27,7 @@ NAMES_OF_OTHER_LIBRARIES = {
     *("NotPSDError", "ScaleKernel", "SingleTaskGP"),
     *("OptimizeResult", "read_parquet", "to_csv"),
     *("CmaEsSampler", "HyperbandPruner", "n_jobs"),
+    *("PartialFixedSampler", "constraints_func", "set_constraint"),
     *("fmin_con2", "scaling_of_variables", "typical_x"),
     *("ParametersLogger", "n_eval", "n_gen"),
 }
