@@ -80,6 +80,12 @@ def test_only_extreme_values_are_warped_and_they_keep_their_order(name):
     assert warp.invert(warp.apply(y)) == pytest.approx(y.clip(-1e307, 1e307), rel=1e-9, abs=0)
 
 
+def test_the_crowded_points_of_an_earlier_run_cause_no_warp():
+    rng = np.random.default_rng(0)
+    whitened = np.vstack([1 + 1e-9 * rng.normal(size=(30, 2)), rng.normal(size=(8, 2))])
+    assert not isinstance(choose_warp(whitened, whitened @ [3.0, 1.0]), LogWarp)
+
+
 def test_wild_predictions_stay_finite_and_in_order():
     values = LogWarp(centre=7, unit=1e-300).invert(np.array([-1e9, -1e8, 0, 1, 2, 1e8, 1e9]))
     assert np.isfinite(values).all() and (np.diff(values) > 0).all()

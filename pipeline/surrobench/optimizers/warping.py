@@ -21,6 +21,9 @@ _MIN_GAIN = 4.0
 _MIN_GAIN_IF_SENSITIVE = 1.0
 # In a funnel, the lower half of the values spans this many times the range of the upper half.
 _FUNNEL_RATIO = 3.0
+# Whitened points that agree to this many decimals count once. Where an earlier run has converged,
+# the values crowd only because the points do.
+_POINT_DECIMALS = 2
 # Sums and differences of a few values of this size are finite.
 _MAX_VALUE = 1e307
 # This share of the smallest distance from the centre is where the logarithm turns linear.
@@ -57,6 +60,8 @@ class LogWarp(Warp):
 
 def choose_warp(whitened: Floats, y: Floats, is_plain_gp: bool = False) -> Warp:
     """Return the warp for a training set: the identity, unless a logarithm is far more even."""
+    _, rows = np.unique(whitened.round(_POINT_DECIMALS), axis=0, return_index=True)
+    whitened, y = whitened[rows], y[rows]
     values = np.unique(y.clip(-_MAX_VALUE, _MAX_VALUE))
     if len(values) < len(_QUANTILES):
         return Warp()
