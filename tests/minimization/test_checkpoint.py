@@ -182,3 +182,11 @@ def test_a_search_can_be_pickled_after_its_models_file_was_edited(tmp_path, monk
     (tmp_path / "mine.py").write_text(source + "EDITED = True\n")
     minimize(shifted_sphere, budget=2, bounds=BOX)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(search)).ask(), search.ask())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_default_above_10d_keeps_its_course_on_values_of_an_extreme_scale(tmp_path):
+    options = {"x0": np.ones(11), "sigma0": 1, "seed": 1, "checkpoint": tmp_path / "search.jsonl"}
+    for budget in (55, 56):
+        assert minimize(lambda x: (x @ x) ** 40, budget=budget, **options).nfev == budget

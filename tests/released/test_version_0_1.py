@@ -5,6 +5,7 @@ That commit wrote everything in v0_1/. Never write those files again with newer 
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cma
@@ -84,12 +85,9 @@ def test_a_seed_gives_the_same_points_apart_from_x0(optimizer):
     assert result.fun == valley(result.x) == result.evaluated_f.min()
     np.testing.assert_array_equal(result.evaluated_x[0], [0, 0])
 
-    # The release did not evaluate x0. A search that is resumed from its pickles still does not, and
-    # so shows that the optimizer itself takes the same points.
-    state = surrobench.AskTell([0, 0], 0.5, budget, optimizer, target=-1.0, seed=3).__getstate__()
-    del state["_x0"], state["_version"]
-    search = object.__new__(surrobench.AskTell)
-    search.__setstate__(state)
+    # The release did not evaluate x0. Without it, the optimizer takes the same points.
+    search = surrobench.AskTell([0, 0], 0.5, budget, optimizer, target=-1.0, seed=3)
+    search._search.settings = replace(search._search.settings, x0=None)
     while not search.done:
         search.tell([valley(x) for x in search.ask()])
     expected_point = EXPECTED["last_points"][optimizer]

@@ -71,14 +71,16 @@ class Checkpoint:
     def header(self) -> dict[str, Any]:
         return self._lines.header
 
+    @property
+    def default_optimizer(self) -> str | None:
+        """The optimizer for a call that names none, if the stored search has run a default one."""
+        stored = self.optimizer_for(str(self.header.get("optimizer")).partition(" with ")[0])
+        return stored if self._has_evaluations and stored in _DEFAULT_OPTIMIZERS else None
+
     def optimizer_for(self, given: str | None) -> str | None:
-        """Return the optimizer that a call goes on with. A default stays that of the first call."""
-        if not self._has_evaluations:
-            return given
-        stored = str(self.header.get("optimizer")).partition(" with ")[0]
-        name = stored if not given and stored in _DEFAULT_OPTIMIZERS else given
-        is_format_1 = self._lines.version == 1 and isinstance(name, str)
-        return optimizer_of_format_1(str(name)) if is_format_1 else name
+        """Return today's name of the optimizer that has this name in the stored search."""
+        is_format_1 = self._has_evaluations and self._lines.version == 1
+        return optimizer_of_format_1(given) if is_format_1 and isinstance(given, str) else given
 
     def load_into(self, search: ResumableSearch, model: Any, is_batch_size_given: bool) -> None:
         """Give a new search the stored evaluations. Raise a UserError if they are another's."""

@@ -172,9 +172,8 @@ def minimize(
         if file is not None:
             seed = file.header.get("seed") if seed is None else seed
             optimizer = file.optimizer_for(optimizer)
-        search = new_search(
-            x0, sigma0, budget, optimizer, target, seed, bounds, batch_size, known, noisy, model
-        )
+        arguments = (x0, sigma0, budget, optimizer, target, seed, bounds, batch_size, known, noisy)
+        search = new_search(*arguments, model, None if file is None else file.default_optimizer)
         if not callable(f):
             raise UserError(f"f must be a function of one point, not {f!r}")
         if callback is not None and not callable(callback):

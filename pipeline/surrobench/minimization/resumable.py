@@ -221,6 +221,7 @@ def new_search(
     known: Any,
     noisy: bool,
     model: Any,
+    default_optimizer: str | None = None,
 ) -> ResumableSearch:
     """Check the arguments that `AskTell` and `minimize` share, and return their search."""
     if isinstance(budget, float) and budget.is_integer():
@@ -242,7 +243,7 @@ def new_search(
         warn(f"{n_outside} known points lie outside the bounds and are not used")
 
     settings = SearchSettings(
-        choose_optimizer(optimizer, model, _default_optimizer(start, noisy)),
+        choose_optimizer(optimizer, model, default_optimizer or _default_optimizer(start, noisy)),
         start,
         seed,
         noisy,

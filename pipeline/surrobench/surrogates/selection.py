@@ -214,6 +214,13 @@ def _best_neighbour_ranks(distances: Floats, radius: float, max_size: int) -> Fl
     a nearest neighbour, and infinity marks a point that cannot be selected.
     """
     # The first `max_size` neighbours of one point already fill the set, so later ones never count.
+    # They are dropped before the sorting, which would make a long search's fits ever slower.
+    best_ranks = np.full(distances.shape[1], math.inf)
+    last_rank = max(max_size - 1, 0)
+    farthest = np.partition(distances, last_rank, axis=1)[:, last_rank, None]
+    candidates = np.flatnonzero((distances <= farthest).any(axis=0))
+    distances = distances[:, candidates]
+
     neighbours = np.argsort(distances, axis=1)[:, :max_size]
     sorted_distances = np.take_along_axis(distances, neighbours, axis=1)
     # Of equally distant points the earlier comes first. Only ties need the slower, stable sort.
@@ -222,6 +229,5 @@ def _best_neighbour_ranks(distances: Floats, radius: float, max_size: int) -> Fl
         neighbours = np.argsort(distances, axis=1, kind="stable")[:, :max_size]
 
     ranks = np.where(sorted_distances < radius, np.arange(max_size), math.inf)
-    best_ranks = np.full(distances.shape[1], math.inf)
-    np.minimum.at(best_ranks, neighbours.ravel(), ranks.ravel())
+    np.minimum.at(best_ranks, candidates[neighbours.ravel()], ranks.ravel())
     return best_ranks
