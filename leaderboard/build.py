@@ -23,7 +23,7 @@ from surrobench.analysis.evaluation_ratio import EvaluationRatio
 from surrobench.analysis.groups import RUN_COLUMNS
 from surrobench.analysis.leaderboard import time_ratio
 from surrobench.analysis.populations import read_populations
-from surrobench.analysis.scoring import LEVEL_COLUMNS, Scorer
+from surrobench.analysis.scorer import LEVEL_COLUMNS, Scorer
 from surrobench.dataset import shipped_results as shipped
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import write_parquet

@@ -6,13 +6,13 @@
 from pathlib import Path
 
 from savings import MATERN, PLAIN, record_and_count
-from surrobench.config.splits import (
+from surrobench.report.table import format_interval
+from surrobench.workflows.split_design import (
     SPLITS,
     built_in_optimizers,
     paired_applied_plans,
     paired_plans,
 )
-from surrobench.report.table import format_interval
 
 OUT = Path("data/leaderboard/margin")
 # Runs in higher dimensions would take most of the time.

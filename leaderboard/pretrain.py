@@ -12,11 +12,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import surrobench
-from surrobench.config.splits import SPLITS, built_in_optimizers, split_plans
 from surrobench.dataset.workspace import Workspace
 from surrobench.problems.noise import Noise
 from surrobench.record.recording import RunPlan
 from surrobench.surrogates.pretrained.parameters import SHIPPED
+from surrobench.workflows.split_design import SPLITS, built_in_optimizers, split_plans
 from surrobench.workflows.splits import record_split
 
 OUT = Path("data/leaderboard/pretrain")

@@ -5,9 +5,9 @@ otherwise, and a run then soon takes another path.
 """
 
 import surrobench
-from surrobench.config.splits import SPLITS, split_plans
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.workspace import Workspace
+from surrobench.workflows.split_design import SPLITS, split_plans
 from surrobench.workflows.splits import record_split
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from surrobench.config.splits import SPLITS, built_in_optimizers, paired_plans
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.workspace import Workspace
 from surrobench.execution.cache import Cache
@@ -14,6 +13,7 @@ from surrobench.record.recording import RunPlan
 from surrobench.record.stage import record
 from surrobench.record.true_function import TRUE_FUNCTION, with_true_function
 from surrobench.workflows.evaluations import Comparison, CountedEvaluations, count_evaluations
+from surrobench.workflows.split_design import SPLITS, built_in_optimizers, paired_plans
 
 PLAIN = "cmaes"
 MATERN = "gp_matern52"

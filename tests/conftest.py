@@ -88,7 +88,7 @@ def with_worker_processes_if_marked(request, monkeypatch, without_worker_process
 @pytest.fixture(autouse=True)
 def forget_users_modules(tmp_path_factory):
     """Unload the modules that a test wrote, so that the next can use the same names."""
-    from surrobench.execution import fingerprint
+    from surrobench.execution.changes import fingerprint
 
     search_path = list(sys.path)
     loaded = set(sys.modules)

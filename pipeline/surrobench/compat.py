@@ -13,6 +13,7 @@ from types import ModuleType
 # The old name of each module, and its present name.
 MOVED_MODULES = {
     "surrobench.api.ask_tell": "surrobench.minimization.ask_tell",
+    "surrobench.optimizers.auto": "surrobench.optimizers.trust_region",
 }
 
 

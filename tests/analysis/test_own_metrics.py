@@ -10,8 +10,8 @@ import pytest
 from sklearn.metrics import mean_pinball_loss, r2_score
 
 from surrobench import UserError, compare, disagreements, load_scores, score_table, skill
-from surrobench.config.request import metric_from
 from surrobench.dataset.subset import Subset
+from surrobench.workflows.request import metric_from
 from synthetic_study import analyze, make_run, write_study
 
 PREDICTED = np.array([1.0, 2.0, 7.0])

@@ -8,10 +8,10 @@ import surrobench
 from surrobench import UserError
 from surrobench.config.building import optimizer_from_label
 from surrobench.config.composer import Composer
-from surrobench.config.scoring import model_spec_for, models_to_check, request_for
 from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.gp_ann import GPANN
 from surrobench.surrogates.lmm import LocalQuadratic
+from surrobench.workflows.given_models import model_spec_for, models_to_check, request_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]
 

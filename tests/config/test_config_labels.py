@@ -3,7 +3,7 @@
 import pytest
 
 import surrobench
-from surrobench.config.request import Request
+from surrobench.workflows.request import Request
 
 LABELS = {
     "model=gp": "gp_matern52",

@@ -3,8 +3,8 @@
 import pytest
 
 from surrobench import UserError
-from surrobench.config.request import Request
 from surrobench.record.recording import record_run
+from surrobench.workflows.request import Request
 
 
 def test_each_objective_of_a_study_has_its_own_optimum():

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from surrobench.execution import fingerprint, sources
+from surrobench.execution.changes import fingerprint, sources
 from surrobench.recipes import Recipe
 from surrobench.replay.generation import replay_generation
 

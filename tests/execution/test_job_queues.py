@@ -10,7 +10,7 @@ import pytest
 from gated_study import predictions_in
 
 from support import COMMAND, TINY, run_command, wait_until
-from surrobench.config.request import Request
+from surrobench.workflows.request import Request
 
 pytestmark = pytest.mark.slow
 

@@ -20,16 +20,16 @@ from sklearn.linear_model import Ridge
 import surrobench
 from support import run_command
 from surrobench import UserError, load_dataset, load_scores, record_objective
-from surrobench.config.request import Request
-from surrobench.execution import fingerprint, sources
-from surrobench.execution.file_access import Access, tracing_reads
-from surrobench.execution.repeated_calls import Call, Comparison, compare_calls
+from surrobench.execution.changes import fingerprint, sources
+from surrobench.execution.changes.file_access import Access, tracing_reads
+from surrobench.execution.changes.repeated_calls import Call, Comparison, compare_calls
 from surrobench.recipes import copies_of
 from surrobench.record.recording import record_run
 from surrobench.replay.generation import ModelSpec, replay_generation
 from surrobench.replay.tasks import RankingTask
 from surrobench.surrogates.model import Model
 from surrobench.surrogates.sample import sample_problem
+from surrobench.workflows.request import Request
 
 RECORD = [
     "record",

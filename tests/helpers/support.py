@@ -17,8 +17,8 @@ import psutil
 import pytest
 
 from surrobench.cli import main
-from surrobench.config.request import Request
 from surrobench.record.recording import record_run
+from surrobench.workflows.request import Request
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = ROOT.parent / "shared" / "reference"

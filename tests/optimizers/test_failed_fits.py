@@ -9,7 +9,6 @@ import pytest
 from optimizer_support import drive, sphere_of_rows
 from surrobench import UserError
 from surrobench.optimizers import model_optimum
-from surrobench.optimizers.auto import TrustRegion
 from surrobench.optimizers.definition import Optimizer, start_in_box
 from surrobench.optimizers.dts import DoublyTrained
 from surrobench.optimizers.lq import RankChecked
@@ -18,6 +17,7 @@ from surrobench.optimizers.plain import Plain
 from surrobench.optimizers.s_cmaes import GenerationBased
 from surrobench.optimizers.sacm import SelfAdaptive
 from surrobench.optimizers.search import Search
+from surrobench.optimizers.trust_region import TrustRegion
 from surrobench.recipes import Recipe
 from surrobench.surrogates.least_squares import LeastSquares
 from surrobench.surrogates.model import Model

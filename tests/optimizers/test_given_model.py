@@ -5,7 +5,7 @@ import pytest
 
 from optimizer_support import BOX, shifted_sphere
 from surrobench import minimize
-from surrobench.optimizers.auto import TrustRegion
+from surrobench.optimizers.trust_region import TrustRegion
 from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.model import Model
 from surrobench.surrogates.pretrained import PretrainedGP

@@ -10,7 +10,6 @@ from scipy.stats import kendalltau, rankdata
 from optimizer_support import drive, record_bbob
 from surrobench import UserError
 from surrobench.config.building import optimizer_from_label
-from surrobench.config.request import Request
 from surrobench.optimizers.generation import Archive, Generation
 from surrobench.optimizers.ordinal import Validated, kendall_tau
 from surrobench.optimizers.predictions import values_from_ranks
@@ -19,6 +18,7 @@ from surrobench.recipes import Recipe
 from surrobench.surrogates.model import Model
 from surrobench.surrogates.polynomial_ranksvm import PolynomialRankSVM
 from surrobench.surrogates.state import State
+from surrobench.workflows.request import Request
 
 
 class Population(NamedTuple):

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from surrobench.config.request import Request
 from surrobench.dataset.thinning import with_only_generations
 from surrobench.record.recording import record_run
 from surrobench.record.run_on import Evaluations, Goal, LongerRun, run_on
 from surrobench.record.true_function import with_true_function
 from surrobench.replay.tasks import GenerationBatch
 from surrobench.surrogates.selection import Selection
+from surrobench.workflows.request import Request
 
 
 def plan_of(*overrides):

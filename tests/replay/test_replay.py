@@ -8,7 +8,6 @@ from sklearn.linear_model import LinearRegression
 
 from support import model, recorded
 from surrobench import select_training_set
-from surrobench.config.request import Request
 from surrobench.dataset.predictions import OK
 from surrobench.recipes import Recipe
 from surrobench.replay.checks import check_tasks
@@ -16,6 +15,7 @@ from surrobench.replay.generation import ModelSpec, predictions_table, replay_ge
 from surrobench.replay.tasks import GenerationBatch, RankingTask, spread_evenly
 from surrobench.surrogates.model import FittedModel, Model
 from surrobench.surrogates.state import State
+from surrobench.workflows.request import Request
 
 DEFAULT_MODELS = [spec.model for spec in Request.of([]).model_specs()]
 

@@ -12,11 +12,11 @@ import pytest
 from support import run_command
 from surrobench import export_runs
 from surrobench.analysis.running_times import TABLE_TARGETS, TARGETS, ert_frame, read_progress
-from surrobench.config.request import Request
 from surrobench.dataset.dataset import Dataset
 from surrobench.errors import UserError
 from surrobench.record.recording import record_run
 from surrobench.report.optimizers import coco
+from surrobench.workflows.request import Request
 from synthetic_study import make_run, with_optimum, write_dataset
 
 

@@ -19,7 +19,6 @@ import surrobench
 from model_cases import sample, tau
 from support import follow_page
 from surrobench import UserError
-from surrobench.config import splits
 from surrobench.surrogates.pretrained import PretrainedGP
 from surrobench.surrogates.pretrained.compiled_engine import CompiledEngine
 from surrobench.surrogates.pretrained.mixture import (
@@ -35,6 +34,7 @@ from surrobench.surrogates.pretrained.parameters import (
     initial_parameters,
     read_parameters,
 )
+from surrobench.workflows import split_design as splits
 from surrobench.workflows import splits as split_workflow
 
 

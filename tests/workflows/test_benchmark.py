@@ -13,8 +13,8 @@ from sklearn.dummy import DummyRegressor
 import surrobench
 from support import ROOT, follow_page
 from surrobench import UserError
-from surrobench.config import splits
 from surrobench.dataset import reference, shipped_results
+from surrobench.workflows import split_design as splits
 from surrobench.workflows import splits as split_workflow
 
 pytestmark = pytest.mark.slow

@@ -28,7 +28,7 @@ def confirmed(finished_study, tmp_path_factory):
     """A copy of the tiny study after `confirm`, and the table that it returned, by model."""
     out = shutil.copytree(finished_study, tmp_path_factory.mktemp("confirm") / "data")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("surrobench.config.request.Request.executor", lambda request: InProcess())
+        patch.setattr("surrobench.workflows.request.Request.executor", lambda request: InProcess())
         table = surrobench.confirm(*OVERRIDES, out=out)
     return out, table.set_index("model")
 

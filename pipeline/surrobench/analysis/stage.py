@@ -12,7 +12,7 @@ from surrobench.analysis.curves import calibration_sums
 from surrobench.analysis.groups import in_model_order
 from surrobench.analysis.populations import Populations, read_populations
 from surrobench.analysis.results import Results, reduce_scores
-from surrobench.analysis.scoring import Scorer, python_metrics
+from surrobench.analysis.scorer import Scorer, python_metrics
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import PredictionFile, list_predictions

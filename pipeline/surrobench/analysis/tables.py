@@ -31,7 +31,7 @@ from surrobench.analysis.means import (
     run_means,
 )
 from surrobench.analysis.results import Results
-from surrobench.analysis.scoring import LEVEL_COLUMNS
+from surrobench.analysis.scorer import LEVEL_COLUMNS
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.analysis.significance import PAIR_COLUMNS, compare_pairs, friedman, win_matrix
 from surrobench.analysis.single_run import compare_within_run

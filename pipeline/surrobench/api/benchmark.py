@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from surrobench.config.benchmark import check_report_options, models_to_benchmark
 from surrobench.workflows.benchmark import benchmark_models
+from surrobench.workflows.benchmark_arguments import check_report_options, models_to_benchmark
 from surrobench.workflows.splits import split_folder
 
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from surrobench.config.scoring import model_spec_for, request_for
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.repeats import values_to_score
 from surrobench.dataset.run import Run
@@ -16,6 +15,7 @@ from surrobench.replay.generation import ModelSpec, predictions_table, preservin
 from surrobench.replay.tasks import GenerationBatch
 from surrobench.report.generation_plots import ModelPrediction, draw_points, draw_ranks, new_axes
 from surrobench.workflows.generations import RecordedGeneration
+from surrobench.workflows.given_models import model_spec_for, request_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -24,7 +24,6 @@ from surrobench.analysis.tables import (
     summary,
     warn_if_backwards,
 )
-from surrobench.config.request import metric_from
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.subset import Subset
 from surrobench.metrics import DEFAULT_METRIC
@@ -32,6 +31,7 @@ from surrobench.report.descriptions import with_facts
 from surrobench.report.model_tables import describe_scores, summary_table
 from surrobench.report.table import Table
 from surrobench.workflows.last_scores import last_scores, shipped_scores_of
+from surrobench.workflows.request import metric_from
 
 
 def load_scores(

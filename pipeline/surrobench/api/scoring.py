@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from surrobench.analysis.stage import scores_of
-from surrobench.config.scoring import iteration_settings, models_to_check, score_settings
 from surrobench.dataset.subset import Subset
 from surrobench.report.descriptions import with_facts
 from surrobench.workflows.generations import RecordedGeneration, recorded_generations
-from surrobench.workflows.scoring import AS_STORED, run_checks, temporary_predictions
+from surrobench.workflows.given_models import iteration_settings, models_to_check, score_settings
+from surrobench.workflows.trying_models import AS_STORED, run_checks, temporary_predictions
 
 
 def score(

@@ -12,7 +12,7 @@ from surrobench.config.labels import ComponentConfig
 from surrobench.config.overrides import Overrides, config_folders
 from surrobench.config.user_modules import make_importable, watch_for_edits
 from surrobench.errors import UserError
-from surrobench.execution.fingerprint import forget_edited_code, hash_of
+from surrobench.execution.changes.fingerprint import forget_edited_code, hash_of
 from surrobench.optimizers.definition import Optimizer
 from surrobench.recipes import Recipe
 from surrobench.surrogates.model import Model
@@ -92,9 +92,7 @@ def optimizer_from_label(label: str) -> Optimizer:
     make_importable(folders)
     forget_edited_code()
     optimizer = build_optimizer(config)
-    watch_for_edits(optimizer.control.code())
-    if optimizer.model is not None:
-        watch_for_edits(optimizer.model.recipe.code())
+    watch_for_edits(optimizer.code())
     return optimizer
 
 

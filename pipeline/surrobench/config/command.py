@@ -17,7 +17,7 @@ from surrobench.errors import UserError
 
 if TYPE_CHECKING:
     from surrobench.config.jobs import Job
-    from surrobench.config.request import Request
+    from surrobench.workflows.request import Request
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,10 @@ class Command:
         """Return a checked request for each `out`, after a note on each ineffective override."""
         jobs = self.jobs()
 
-        from surrobench.config.request import Request
-        from surrobench.config.validation import check_request
-        from surrobench.execution.fingerprint import forget_edited_code
+        from surrobench.execution.changes.fingerprint import forget_edited_code
         from surrobench.execution.progress import print_status
+        from surrobench.workflows.request import Request
+        from surrobench.workflows.validation import check_request
 
         forget_edited_code()
         jobs_by_out: dict[Path, list[Job]] = {}

@@ -32,6 +32,6 @@ def choose_optimizer(label: str | None, estimator: Any, default: str) -> Optimiz
 
 def _model_of(estimator: Any) -> Model:
     # This imports pandas, which a search does not otherwise need.
-    from surrobench.config.scoring import model_spec_for, request_for
+    from surrobench.workflows.given_models import model_spec_for, request_for
 
     return model_spec_for(estimator, request_for(None)).model

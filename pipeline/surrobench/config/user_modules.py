@@ -41,7 +41,7 @@ def _unload_namesakes(earlier: list[str], current: list[str]) -> None:
             del sys.modules[name]
     importlib.invalidate_caches()
 
-    from surrobench.execution.fingerprint import forget_modules
+    from surrobench.execution.changes.fingerprint import forget_modules
 
     forget_modules()
 
@@ -63,8 +63,8 @@ def watch_for_edits(code: Iterable[Any]) -> None:
 
     It knows only the files whose fingerprint was taken, and calls that cache nothing take none.
     """
-    from surrobench.execution.fingerprint import code_fingerprint, module_of
-    from surrobench.execution.sources import source_file
+    from surrobench.execution.changes.fingerprint import code_fingerprint, module_of
+    from surrobench.execution.changes.sources import source_file
 
     for part in code:
         module = module_of(part)

@@ -20,10 +20,10 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from surrobench.errors import UserError, check_integer, check_positive, describe
+from surrobench.execution.changes.fingerprint import installation_fingerprint
+from surrobench.execution.changes.sources import users_modules
 from surrobench.execution.executors import Tag, available_cores
-from surrobench.execution.fingerprint import installation_fingerprint
 from surrobench.execution.progress import print_status
-from surrobench.execution.sources import users_modules
 from surrobench.execution.worker import Task, limit_numba_threads
 
 # Fits seed the global random generators, so a process runs one task at a time.

@@ -46,6 +46,10 @@ class Optimizer:
         except TypeError as error:
             raise UserError(f"optimizer {self.label}: {describe(error)}; check its keys") from None
 
+    def code(self) -> list[Any]:
+        """Return the modules, classes and functions of its evolution control and its model."""
+        return [*self.control.code(), *(self.model.code() if self.model else ())]
+
     def new_control(self) -> EvolutionControl:
         if self.model is None:
             return self.control()

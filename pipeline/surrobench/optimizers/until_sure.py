@@ -20,15 +20,15 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_integer, check_number
-from surrobench.optimizers.auto import (
+from surrobench.optimizers.generation import Evaluating, Generation, Sampling
+from surrobench.optimizers.predictions import Prediction, TrainedModel, try_train
+from surrobench.optimizers.trust_region import (
     AUTO_MODEL,
     IMPROVEMENT_MARGIN,
     TrustRegion,
     has_default_training_set,
     transform_towards,
 )
-from surrobench.optimizers.generation import Evaluating, Generation, Sampling
-from surrobench.optimizers.predictions import Prediction, TrainedModel, try_train
 from surrobench.surrogates.model import FittedModel, Model
 from surrobench.surrogates.pretrained import PretrainedGP
 

@@ -1,6 +1,6 @@
 """The user's code in a recorded run: its objective, and its optimizer's control or model.
 
-`execution.user_code` explains how a change to such code is noticed. This module says which calls
+`execution.changes` explains how a change to such code is noticed. This module says which calls
 are repeated for that, and keeps a dataset from holding two objectives under one name.
 """
 
@@ -16,8 +16,8 @@ from surrobench.dataset.run import Run
 from surrobench.dataset.run_files import parquet_files, read_row, read_run
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
-from surrobench.execution.repeated_calls import Call, Comparison, compare_calls
-from surrobench.execution.user_code import Revisions, UserCode, users_parts
+from surrobench.execution.changes.repeated_calls import Call, Comparison, compare_calls
+from surrobench.execution.changes.user_code import Revisions, UserCode, users_parts
 from surrobench.problems.objective import Objective
 from surrobench.recipes import home_of
 from surrobench.record.recording import RunPlan
@@ -41,14 +41,6 @@ def objective_parts(plan: RunPlan) -> list[Any]:
     return [plan.problem.evaluate] if module is None else [plan.problem.evaluate, module]
 
 
-def optimizer_parts(plan: RunPlan) -> list[Any]:
-    """Return the classes and modules of the optimizer's evolution control and model."""
-    parts = list(plan.optimizer.control.code())
-    if plan.optimizer.model is not None:
-        parts.extend(plan.optimizer.model.recipe.code())
-    return parts
-
-
 def revisions_of(plan: RunPlan, revisions: Revisions) -> RunRevisions:
     return RunRevisions(_objective_revision(plan, revisions), _optimizer_revision(plan, revisions))
 
@@ -65,7 +57,7 @@ def _objective_revision(plan: RunPlan, revisions: Revisions) -> str | None:
 
 def _optimizer_revision(plan: RunPlan, revisions: Revisions) -> str | None:
     optimizer = plan.optimizer
-    parts = users_parts(optimizer_parts(plan))
+    parts = users_parts(plan.optimizer.code())
     if not parts:
         return None
     if optimizer.model is None:

@@ -17,10 +17,10 @@ import numpy as np
 from surrobench.arrays import Floats
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.run import Run
-from surrobench.execution.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.user_code import traced
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner, Shard, report_reuse
-from surrobench.execution.user_code import traced
 from surrobench.execution.worker import Task
 from surrobench.record.recording import RunPlan
 from surrobench.record.revisions import revisions_of

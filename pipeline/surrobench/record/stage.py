@@ -20,12 +20,12 @@ from surrobench.dataset.run_files import (
 )
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
-from surrobench.execution.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.repeated_calls import Call
+from surrobench.execution.changes.user_code import traced
 from surrobench.execution.progress import print_status
-from surrobench.execution.repeated_calls import Call
 from surrobench.execution.shards import Runner, Shard, report_reuse
 from surrobench.execution.staleness import changed_inputs
-from surrobench.execution.user_code import traced
 from surrobench.problems.objective import Objective
 from surrobench.record.recording import RunPlan, record_run
 from surrobench.record.revisions import (
@@ -33,7 +33,6 @@ from surrobench.record.revisions import (
     check_same_objectives,
     evaluate_again,
     objective_parts,
-    optimizer_parts,
     revisions_of,
     sample_calls,
 )
@@ -87,7 +86,7 @@ def identity(plan: RunPlan, runner: Runner) -> dict[str, Any]:
     return {
         "run_id": plan.run_id,
         "settings": plan.settings,
-        "code": code_fingerprint([record_run, *optimizer_parts(plan), *objective_parts(plan)]),
+        "code": code_fingerprint([record_run, *plan.optimizer.code(), *objective_parts(plan)]),
         "revisions": revisions,
     }
 

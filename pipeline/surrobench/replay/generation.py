@@ -23,8 +23,8 @@ import pyarrow as pa
 from surrobench.arrays import Floats
 from surrobench.dataset.predictions import OK, SCHEMA
 from surrobench.errors import check_integer, check_positive, describe
-from surrobench.execution.file_access import Reads, add_reads, tracing_reads
-from surrobench.execution.fingerprint import code_fingerprint, module_of
+from surrobench.execution.changes.file_access import Reads, add_reads, tracing_reads
+from surrobench.execution.changes.fingerprint import code_fingerprint, module_of
 from surrobench.execution.worker import Worker, WorkerDied
 from surrobench.replay.tasks import GenerationBatch, RankingTask
 from surrobench.seeds import seed_for
@@ -69,7 +69,7 @@ class ModelSpec:
             **self.model.settings,
             "seed": self.seed,
             "time_limit": self.time_limit,
-            "code": code_fingerprint([replay_generation, *self.model.recipe.code()]),
+            "code": code_fingerprint([replay_generation, *self.model.code()]),
         }
         if self.revision is not None:
             identity["revision"] = self.revision
@@ -170,7 +170,7 @@ def _failed(status: str, message: str, started: float, location: str | None = No
 
 
 def _error_location(error: BaseException, model: Model) -> str | None:
-    model_modules = {module_of(target) for target in model.recipe.code()}
+    model_modules = {module_of(target) for target in model.code()}
     location = None
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_globals.get("__name__") in model_modules:

@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 
 from surrobench.dataset.dataset import Dataset
-from surrobench.execution.fingerprint import hash_of
+from surrobench.execution.changes.fingerprint import hash_of
+from surrobench.execution.changes.user_code import traced
 from surrobench.execution.shards import Shard
-from surrobench.execution.user_code import traced
 from surrobench.execution.worker import Task
 from surrobench.replay.generation import ModelSpec, predictions_table
 from surrobench.replay.tasks import GenerationBatch, spread_evenly

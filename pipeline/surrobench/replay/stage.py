@@ -21,10 +21,10 @@ from surrobench.dataset.predictions import (
 from surrobench.dataset.run_files import parquet_files
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
+from surrobench.execution.changes.user_code import Revisions, UserCode, traced, users_parts
 from surrobench.execution.executors import Executor
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner, report_reuse
-from surrobench.execution.user_code import Revisions, UserCode, traced, users_parts
 from surrobench.replay.generation import ModelSpec, replay_batch, replay_generation
 from surrobench.replay.shards import ReplayScope, table_of_shard
 from surrobench.replay.tasks import GenerationBatch, RankingTask, spread_evenly
@@ -110,7 +110,7 @@ def fill_cache(scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner) -
 def with_revisions(
     specs: Sequence[ModelSpec], runner: Runner, scope: ReplayScope | None = None
 ) -> list[ModelSpec]:
-    """Give each such model the revision of its code, as `execution.user_code` explains.
+    """Give each such model the revision of its code, as `execution.changes.user_code` explains.
 
     Its sample calls are fits on a fixed problem, one in each dimension of the scope.
     """
@@ -118,7 +118,7 @@ def with_revisions(
     dimensions = {f"{row['dimension']}D": row["dimension"] for row in rows}
     result = []
     for spec in specs:
-        if parts := users_parts(spec.model.recipe.code()):
+        if parts := users_parts(spec.model.code()):
             settings = [spec.model.settings, spec.time_limit]
             call = partial(_predict_sample, spec)
             code = UserCode(spec.label, parts, settings, call, is_cheap=True)

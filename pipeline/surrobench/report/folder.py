@@ -34,10 +34,10 @@ from surrobench.analysis.views import View, all_views, ranking
 from surrobench.dataset.files import write_frame
 from surrobench.execution.background import Background
 from surrobench.report import confirmation, figures, model_tables
-from surrobench.report.benchmark import BenchmarkSection, write_benchmark_section
 from surrobench.report.charts import Chart, all_charts
 from surrobench.report.descriptions import explain_metrics, models_table
 from surrobench.report.figures import ModelStyle
+from surrobench.report.leaderboard import BenchmarkSection, write_benchmark_section
 from surrobench.report.optimizers.section import OptimizerSection, write_optimizer_section
 from surrobench.report.own_runs import SingleRunSection
 from surrobench.report.page import ConfirmationSection, ModelSection, script_data, write_page

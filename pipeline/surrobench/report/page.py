@@ -23,10 +23,10 @@ from surrobench.analysis.significance import min_sample_size
 from surrobench.analysis.views import View
 from surrobench.dataset.files import replacing_file
 from surrobench.metrics import Metric
-from surrobench.report.benchmark import BenchmarkSection
 from surrobench.report.charts import Chart
 from surrobench.report.descriptions import describe_runs, explain_levels, explain_metrics
 from surrobench.report.figures import ModelStyle, with_theme
+from surrobench.report.leaderboard import BenchmarkSection
 from surrobench.report.model_tables import (
     TIME_DECIMALS,
     WEIGHTING_NOTES,

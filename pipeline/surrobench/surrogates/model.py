@@ -78,6 +78,10 @@ class Model:
     def __post_init__(self) -> None:
         check_choice("preprocessing", self.preprocessing, PREPROCESSINGS)
 
+    def code(self) -> list[Any]:
+        """Return the modules, classes and functions that its predictions depend on."""
+        return list(self.recipe.code())
+
     def check(self) -> Any:
         """Return a new estimator, or raise a `UserError` if the recipe does not build one."""
         try:

@@ -17,11 +17,9 @@ from surrobench.analysis.leaderboard import METRIC_NAMES, leaderboard, time_rati
 from surrobench.analysis.means import run_means
 from surrobench.analysis.populations import read_populations
 from surrobench.analysis.results import reduce_scores
-from surrobench.analysis.scoring import Scorer
+from surrobench.analysis.scorer import Scorer
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.building import build_model
-from surrobench.config.request import Request
-from surrobench.config.splits import built_in_job
 from surrobench.dataset import shipped_results
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import open_parquet, replacing_folder, write_frame
@@ -39,6 +37,8 @@ from surrobench.replay.shards import ReplayScope
 from surrobench.replay.stage import replay_elsewhere
 from surrobench.replay.uncached import check_trial_fits, replay_without_cache
 from surrobench.surrogates.selection import Selection
+from surrobench.workflows.request import Request
+from surrobench.workflows.split_design import built_in_job
 from surrobench.workflows.study import locked_runner, raise_if_models_stopped
 
 # This model is timed on the user's machine, to compare its speed with that of the shipped times.
@@ -261,8 +261,8 @@ def _write_report(
 ) -> str:
     """Write the usual report with the leaderboard in it, and return the text for the terminal."""
     # The report's libraries are slow to import, and the Python call seldom needs them.
-    from surrobench.report.benchmark import benchmark_section
     from surrobench.report.folder import ReportInputs, write_report
+    from surrobench.report.leaderboard import benchmark_section
     from surrobench.report.provenance import collect_provenance
     from surrobench.workflows.leads import lead_on_other_runs
 

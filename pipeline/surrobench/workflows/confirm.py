@@ -14,8 +14,6 @@ from surrobench.analysis.means import model_means, run_means
 from surrobench.analysis.running_times import read_progress
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.analysis.stage import scores_of, select_inputs
-from surrobench.config.confirm import ConfirmSettings, analysis_as_before, confirm_settings
-from surrobench.config.request import Request
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import replacing_folder, write_frame
 from surrobench.dataset.fit_counts import fit_counts, warn_of_failed_fits
@@ -26,8 +24,10 @@ from surrobench.execution.shards import Runner
 from surrobench.record.stage import record
 from surrobench.replay.shards import ReplayScope
 from surrobench.replay.stage import replay
+from surrobench.workflows.confirm_plan import ConfirmSettings, analysis_as_before, confirm_settings
 from surrobench.workflows.evaluations import count_evaluations
 from surrobench.workflows.report import CONFIRM_RESULT, Report, load_choices, write_report_of
+from surrobench.workflows.request import Request
 from surrobench.workflows.study import (
     generations_to_replay,
     locked_runner,

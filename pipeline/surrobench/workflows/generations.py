@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from surrobench.arrays import Floats
-from surrobench.config.scoring import IterationSettings
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.repeats import find_repeats
 from surrobench.dataset.run import Run
@@ -18,6 +17,7 @@ from surrobench.replay.tasks import GenerationBatch, spread_evenly
 from surrobench.surrogates.model import standardization
 from surrobench.surrogates.selection import Selection
 from surrobench.surrogates.state import State
+from surrobench.workflows.given_models import IterationSettings
 
 
 class ModelView(NamedTuple):

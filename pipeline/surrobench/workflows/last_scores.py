@@ -10,9 +10,8 @@ from typing import Any
 import pandas as pd
 
 from surrobench.analysis.groups import RUN_COLUMNS
-from surrobench.analysis.scoring import LEVEL_COLUMNS
+from surrobench.analysis.scorer import LEVEL_COLUMNS
 from surrobench.analysis.stage import Inputs, scores_of
-from surrobench.config.request import metric_from
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import list_predictions
 from surrobench.dataset.repeats import find_repeats
@@ -22,6 +21,7 @@ from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
 from surrobench.metrics import DEFAULT_METRIC, METRICS, Metric
 from surrobench.workflows.report import load_choices
+from surrobench.workflows.request import metric_from
 
 # Any other column of stored scores holds a user's own metric.
 _STANDARD_COLUMNS = {

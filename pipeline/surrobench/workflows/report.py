@@ -14,7 +14,6 @@ import pandas as pd
 from surrobench.analysis.running_times import read_progress
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.analysis.stage import Inputs, analyze, select_inputs
-from surrobench.config.request import Request
 from surrobench.dataset import scores
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import metadata_of, open_parquet, replacing_folder
@@ -41,6 +40,7 @@ from surrobench.report.page import FILE_NAME
 from surrobench.report.provenance import collect_provenance
 from surrobench.workflows import own_runs
 from surrobench.workflows.leads import lead_on_other_runs
+from surrobench.workflows.request import Request
 
 # The table that `confirm` leaves in its own folder, for every later report to include.
 CONFIRM_RESULT = "result.parquet"

@@ -4,7 +4,6 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
-from surrobench.config.splits import GENERATIONS_PER_RUN, SPLITS, split_plans
 from surrobench.dataset import reference
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import replacing_file
@@ -22,6 +21,7 @@ from surrobench.record.stage import record
 from surrobench.replay.tasks import GenerationBatch, spread_evenly
 from surrobench.surrogates.selection import Selection
 from surrobench.user_cache import cache_folder_for
+from surrobench.workflows.split_design import GENERATIONS_PER_RUN, SPLITS, split_plans
 
 # This file holds the fingerprint of the runs as they were recorded, and is written last.
 _FINGERPRINT_FILE = "fingerprint.txt"

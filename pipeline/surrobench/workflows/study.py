@@ -14,7 +14,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from surrobench.config.request import Request
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import replacing_file
 from surrobench.dataset.fit_counts import warn_of_failed_fits
@@ -24,16 +23,17 @@ from surrobench.dataset.schemas import info_from_row
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
-from surrobench.execution.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
+from surrobench.execution.changes.user_code import users_parts
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner
-from surrobench.execution.user_code import users_parts
 from surrobench.record import stage as record_stage
 from surrobench.record.recording import RunPlan
 from surrobench.record.revisions import revisions_of
 from surrobench.replay import stage as replay_stage
 from surrobench.replay.generation import ModelSpec
 from surrobench.replay.shards import ReplayScope
+from surrobench.workflows.request import Request
 
 if TYPE_CHECKING:
     from surrobench.workflows.report import Report

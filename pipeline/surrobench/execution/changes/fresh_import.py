@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surrobench.errors import UserError
-from surrobench.execution.file_access import Reads, tracing_reads
-from surrobench.execution.fingerprint import (
+from surrobench.execution.changes.file_access import Reads, tracing_reads
+from surrobench.execution.changes.fingerprint import (
     digests_of_globals,
     ignore_globals,
 )
-from surrobench.execution.progress import print_status
-from surrobench.execution.sources import (
+from surrobench.execution.changes.sources import (
     loaded_users_modules,
     reload_if_changed,
 )
+from surrobench.execution.progress import print_status
 from surrobench.execution.staleness import changed_inputs
 from surrobench.execution.worker import Worker, WorkerDied
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from surrobench.config.scoring import model_spec_for, request_for
 from surrobench.errors import UserError
 from surrobench.replay.generation import ModelSpec
+from surrobench.workflows.given_models import model_spec_for, request_for
 
 
 def models_to_benchmark(

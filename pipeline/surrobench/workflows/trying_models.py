@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from surrobench.analysis.stage import Inputs
-from surrobench.config.scoring import ScoreSettings
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import stored_generations_per_run
 from surrobench.dataset.workspace import Workspace
@@ -18,6 +17,7 @@ from surrobench.replay.checks import check_model
 from surrobench.replay.generation import ModelSpec
 from surrobench.replay.shards import ReplayScope
 from surrobench.replay.uncached import replay_without_cache
+from surrobench.workflows.given_models import ScoreSettings
 
 # The default of `generations_per_run` in `score`, where None already means all generations.
 AS_STORED = "as stored"

@@ -17,13 +17,13 @@ from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.building import build_model, build_optimizer
 from surrobench.config.labels import LabelResolver, parse_label
 from surrobench.config.overrides import OPTIMIZER_SECTIONS, Override, Overrides
-from surrobench.config.request import ANALYSIS_KEYS, Request, metric_from
 from surrobench.config.study import Study, plan_runs, study_as_recorded
 from surrobench.dataset.subset import Subset, describe_scope
 from surrobench.errors import UserError, check_number
 from surrobench.optimizers.definition import Optimizer
 from surrobench.record.recording import RunPlan
 from surrobench.replay.generation import ModelSpec
+from surrobench.workflows.request import ANALYSIS_KEYS, Request, metric_from
 
 # Rows of the dataset's table `runs`.
 Runs = Sequence[Mapping[str, Any]]

@@ -22,8 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrobench.execution.progress import print_status
-from surrobench.execution.sources import (
+from surrobench.execution.changes.sources import (
     PACKAGE,
     digest_of,
     forget_if_reinstalled,
@@ -33,6 +32,7 @@ from surrobench.execution.sources import (
     source_file,
     unload_if_edited,
 )
+from surrobench.execution.progress import print_status
 from surrobench.versions import library_versions, version_of
 
 # The libraries that we compute with, by their names in imports and on PyPI. Their versions count;

@@ -9,7 +9,7 @@ import warnings
 from typing import Any
 
 from surrobench.errors import describe
-from surrobench.minimization.objective_parts import CODE_SUFFIX, describe_objective
+from surrobench.execution.changes.objective_parts import CODE_SUFFIX, describe_objective
 
 Description = dict[str, str | None]
 

@@ -17,7 +17,7 @@ from functools import cache
 from types import FrameType
 from typing import Any
 
-from surrobench.execution.sources import PACKAGE
+from surrobench.execution.changes.sources import PACKAGE
 
 
 class Access(Enum):

@@ -16,7 +16,6 @@ from surrobench.config.jobs import Job
 from surrobench.config.labels import TRAINING_SET_KEYS, format_label, keys_without_effect
 from surrobench.config.objects import model_for_object
 from surrobench.config.overrides import MODEL_SECTIONS, Override, Overrides, split_at_commas
-from surrobench.config.request import SUBSET_KEYS, Request, metric_from
 from surrobench.config.user_modules import watch_for_edits
 from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
@@ -24,6 +23,7 @@ from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec
 from surrobench.surrogates.selection import Selection
+from surrobench.workflows.request import SUBSET_KEYS, Request, metric_from
 
 # An override starts with its key. In a label, a bracket or a space comes before any equals sign.
 _OVERRIDE = r"~|[^\s(=]*\s*="
@@ -144,7 +144,7 @@ def model_spec_for(
         if overrides.has(key):
             raise UserError(f"{key}= has no effect on {estimator}; leave it out")
     model = build_model(config)
-    watch_for_edits(model.recipe.code())
+    watch_for_edits(model.code())
     return ModelSpec(model, config.seed)
 
 

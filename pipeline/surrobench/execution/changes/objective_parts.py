@@ -5,7 +5,7 @@ functions and values that it reaches by name: variables of its closure, defaults
 attributes and the arguments of a `partial`. No source file is read, so a function from a notebook
 is described like any other, and comments do not count.
 
-`execution.fingerprint` must never miss a change, and calls it one whenever in doubt. Here a doubt
+`fingerprint` must never miss a change, and calls it one whenever in doubt. Here a doubt
 is no reason to alarm the user, so whatever differs between processes is left out.
 """
 

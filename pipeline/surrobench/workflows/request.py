@@ -16,8 +16,8 @@ from surrobench.dataset.predictions import list_predictions
 from surrobench.dataset.subset import Subset
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError, check_flag, check_integer, describe
+from surrobench.execution.changes.fingerprint import forget_edited_code
 from surrobench.execution.executors import Executor
-from surrobench.execution.fingerprint import forget_edited_code
 from surrobench.metrics import METRICS, Metric
 from surrobench.recipes import Recipe, locate
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from surrobench.config.labels import keys_without_effect
 from surrobench.config.overrides import Override, Overrides
-from surrobench.config.request import ANALYSIS_KEYS, SUBSET_KEYS, Request
+from surrobench.workflows.request import ANALYSIS_KEYS, SUBSET_KEYS, Request
 
 RECORD = "record"
 REPLAY = "replay"

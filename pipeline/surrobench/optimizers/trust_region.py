@@ -1,7 +1,7 @@
 """`optimizer=trust_region`: DTS-CMA-ES with trust-region steps to the model's optimum.
 
-`optimizer=auto` extends this control, in `until_sure.py`. Users' configs and pickles name this
-module, so it keeps its name. docs/reference/optimizers.md describes both. In each generation:
+`optimizer=auto` extends this control, in `until_sure.py`. docs/reference/optimizers.md describes
+both. In each generation:
 
 1. Evaluate the model's optimum within a trust region. If the value falls by enough of what the
    model predicted, move the mean there, adapt C to the model's Hessian, and step again in the

@@ -23,19 +23,19 @@ import numpy as np
 
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
-from surrobench.execution.executors import Executor, Tag
-from surrobench.execution.file_access import Access, Reads, tracing_reads
-from surrobench.execution.fingerprint import (
+from surrobench.execution.changes.file_access import Access, Reads, tracing_reads
+from surrobench.execution.changes.fingerprint import (
     code_fingerprint,
     hash_of,
     is_numerical_library,
     is_ours,
     module_of,
 )
-from surrobench.execution.fresh_import import inspect_import
+from surrobench.execution.changes.fresh_import import inspect_import
+from surrobench.execution.changes.repeated_calls import Call, Comparison, compare_calls
+from surrobench.execution.changes.sources import current_digest_of, size_and_time
+from surrobench.execution.executors import Executor, Tag
 from surrobench.execution.progress import print_status
-from surrobench.execution.repeated_calls import Call, Comparison, compare_calls
-from surrobench.execution.sources import current_digest_of, size_and_time
 from surrobench.execution.staleness import changed_inputs
 from surrobench.execution.worker import Task
 

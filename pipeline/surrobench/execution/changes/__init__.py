@@ -1,0 +1,1 @@
+"""Notice changes in the code of users."""
