@@ -20,6 +20,7 @@ nav:
       - how-to/benchmark.md
       - how-to/studies.md
       - how-to/own-model.md
+      - how-to/own-control.md
       - how-to/pretrain.md
       - how-to/own-runs.md
       - how-to/own-objective.md

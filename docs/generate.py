@@ -60,11 +60,12 @@ def api_page() -> list[str]:
 def returned_classes() -> list[type]:
     from surrobench.dataset.frames import DatasetFrames
     from surrobench.minimization.ask_tell import Result
+    from surrobench.optimizers.predictions import Prediction
     from surrobench.report.table import Table
     from surrobench.workflows.generations import ModelView, RecordedGeneration
     from surrobench.workflows.report import Report
 
-    return [DatasetFrames, ModelView, RecordedGeneration, Report, Result, Table]
+    return [DatasetFrames, ModelView, Prediction, RecordedGeneration, Report, Result, Table]
 
 
 def public_members(item: Any) -> dict[str, Any]:

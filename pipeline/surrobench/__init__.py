@@ -52,6 +52,8 @@ _MODULE_OF_NAME = {
     "minimize": "minimization.minimize",
     "OptunaSampler": "minimization.optuna_sampler",
     "scipy_method": "minimization.scipy_method",
+    "Generation": "optimizers.generation",
+    "Context": "surrogates.context",
     "Recorder": "record.recorder",
     "select_training_set": "surrogates.selection",
 }

@@ -34,7 +34,9 @@ from surrobench.minimization.ask_tell import AskTell as AskTell
 from surrobench.minimization.minimize import minimize as minimize
 from surrobench.minimization.optuna_sampler import OptunaSampler as OptunaSampler
 from surrobench.minimization.scipy_method import scipy_method as scipy_method
+from surrobench.optimizers.generation import Generation as Generation
 from surrobench.record.recorder import Recorder as Recorder
+from surrobench.surrogates.context import Context as Context
 from surrobench.surrogates.selection import select_training_set as select_training_set
 
 __version__: str

@@ -11,6 +11,7 @@ from surrobench.config.composer import Composer
 from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.gp_ann import GPANN
 from surrobench.surrogates.lmm import LocalQuadratic
+from surrobench.surrogates.pretrained import PretrainedGP
 from surrobench.workflows.given_models import model_spec_for, models_to_check, request_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]
@@ -46,10 +47,11 @@ def treatment(estimator, *overrides, **keywords):
         ("auto", AutoGP()),
         ("auto(log_warp=false)", AutoGP(log_warp=False)),
         ("lmm", LocalQuadratic),
+        ("pretrained", PretrainedGP),
         ("gp_ann_se(max_steps=5)", GPANN("se", max_steps=5)),
     ],
 )
-def test_an_object_is_treated_as_its_file_says(label, estimator):
+def test_our_models_declare_what_their_files_say(label, estimator):
     assert treatment(estimator) == treatment(label)
 
 
@@ -63,11 +65,10 @@ def test_score_gives_the_same_rows_for_both(finished_study):
     assert frames[0]["n_train"].max() == 18
 
 
-def test_a_choice_between_files_is_pointed_out_unless_the_user_makes_it():
+@pytest.mark.filterwarnings("error")
+def test_a_declaration_may_follow_the_arguments_and_gives_way_to_the_user():
     authors = GPANN(last_layer="linear")
-    with pytest.warns(UserWarning, match="gp_ann_authors, and not those of gp_ann") as caught:
-        assert treatment(authors) == treatment("gp_ann_authors")
-    assert caught[0].filename == __file__
+    assert treatment(authors) == treatment("gp_ann_authors")
     assert treatment(authors, preprocessing="whitened") == treatment("gp_ann")
 
 

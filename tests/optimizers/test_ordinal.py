@@ -10,9 +10,10 @@ from scipy.stats import kendalltau, rankdata
 from optimizer_support import drive, record_bbob
 from surrobench import UserError
 from surrobench.config.building import optimizer_from_label
-from surrobench.optimizers.generation import Archive, Generation
+from surrobench.optimizers.archive import Archive
 from surrobench.optimizers.ordinal import Validated, kendall_tau
 from surrobench.optimizers.predictions import values_from_ranks
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.problems.objective import rosenbrock, sphere
 from surrobench.recipes import Recipe
 from surrobench.surrogates.model import Model
@@ -56,7 +57,7 @@ class Harness:
         x = np.column_stack([population.predicted, population.true]).astype(float)
         state = State(np.zeros(2), 1, np.eye(2))
         rng = np.random.default_rng(1)
-        generation = Generation(x, state, mu=3, restart=0, archive=self.archive, rng=rng)
+        generation = RunningGeneration(x, state, mu=3, restart=0, archive=self.archive, rng=rng)
         told = drive(self.control.rank(generation), lambda points: points[:, 1])
         self.told_ranks = rankdata(told).tolist()
         return self.archive.y[generation.archive_size :].tolist()

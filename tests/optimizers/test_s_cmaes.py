@@ -6,7 +6,9 @@ import pytest
 from optimizer_support import drive, record_bbob, sphere_of_rows
 from surrobench.config.building import optimizer_from_label
 from surrobench.errors import UserError
-from surrobench.optimizers.generation import Archive, Generation
+from surrobench.optimizers.archive import Archive
+from surrobench.optimizers.control import rank_with
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.optimizers.s_cmaes import GenerationBased, thin_by_kmeans
 from surrobench.recipes import Recipe
 from surrobench.surrogates.model import Model
@@ -48,8 +50,8 @@ class Harness:
     def run_generation(self):
         x = unwhiten(self.rng.standard_normal((self.population_size, 2)))
         mu = self.population_size // 2
-        generation = Generation(x, STATE, mu, restart=0, archive=self.archive, rng=self.rng)
-        generation.told = drive(self.control.rank(generation), sphere_of_rows)
+        generation = RunningGeneration(x, STATE, mu, restart=0, archive=self.archive, rng=self.rng)
+        generation.told = drive(rank_with(self.control, generation), sphere_of_rows)
         return generation
 
     def run_generations(self, count):

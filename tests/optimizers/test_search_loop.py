@@ -3,8 +3,9 @@
 import numpy as np
 
 from optimizer_support import drive, sphere_of_rows
+from surrobench.optimizers.archive import Archive
 from surrobench.optimizers.definition import Optimizer, start_in_box
-from surrobench.optimizers.generation import Archive, Sampling
+from surrobench.optimizers.running_generation import Sampling
 from surrobench.optimizers.search import Search
 from surrobench.recipes import Recipe
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from surrobench.surrogates.context import Context
 from surrobench.workflows.benchmark import benchmark_models
 from surrobench.workflows.benchmark_arguments import check_report_options, models_to_benchmark
 from surrobench.workflows.splits import split_folder
@@ -18,7 +20,7 @@ def benchmark(
     jobs: int | None = None,
     label: str | Sequence[str] | None = None,
     preprocessing: str | None = None,
-    selection: str | None = None,
+    selection: str | Callable[[Context], ArrayLike] | None = None,
     time_limit: float | None = None,
     config_dir: Path | str | None = None,
     out: Path | str | None = None,
@@ -41,7 +43,7 @@ def benchmark(
         another row has gets a number, as in "SVR (2)".
     preprocessing : {"whitened", "raw"}, optional
         As in `score`, for all given models.
-    selection : str, optional
+    selection : str or callable, optional
         As in `score`, for all given models.
     time_limit : float, optional
         Seconds for one fit and prediction. A fit that takes longer scores the chance level.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -20,11 +21,12 @@ def record_objective(
     budget: int | None = None,
     out: Path | str | None = None,
     name: str | None = None,
-    optimizer: str = "dts",
+    optimizer: str | Callable[..., Any] = "dts",
     sigma0: ArrayLike | None = None,
     f_opt: float | None = None,
     seed: int = 1,
     bounds: tuple[ArrayLike, ArrayLike] | None = None,
+    model: Any = None,
 ) -> str:
     """Run an optimizer on a function, and add the run to the dataset.
 
@@ -50,8 +52,8 @@ def record_objective(
         The default is the `out` of your config, or "data".
     name : str, optional
         The name of the problem. The default is the name of `f`.
-    optimizer : str, default "dts"
-        One of `available("optimizers")`.
+    optimizer : str or class, default "dts"
+        One of `available("optimizers")`, or the class of an evolution control, as in `minimize`.
     sigma0 : float or array_like, optional
         The initial step size: one number, or one for each coordinate. The default is a third of
         the width of `start`.
@@ -62,6 +64,8 @@ def record_objective(
     bounds : (lower, upper), optional
         Limits outside which `f` is never called, written like `start`. None or an infinity leaves
         a side open. The box of an `ioh` problem is not used unless you give it here.
+    model : str, object or class, optional
+        The optimizer's surrogate, as in `minimize`.
 
     Returns
     -------
@@ -94,6 +98,7 @@ def record_objective(
         f_opt=f_opt,
         seed=seed,
         bounds=bounds,
+        model=model,
     )
     # The path is made absolute, because simulators often change the working directory.
     record_own_run(Workspace(Workspace(out).root.absolute()), plan)

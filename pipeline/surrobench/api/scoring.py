@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from surrobench.analysis.stage import scores_of
 from surrobench.dataset.subset import Subset
 from surrobench.report.descriptions import with_facts
+from surrobench.surrogates.context import Context
 from surrobench.workflows.generations import RecordedGeneration, recorded_generations
-from surrobench.workflows.given_models import iteration_settings, models_to_check, score_settings
+from surrobench.workflows.given_models import iteration_settings, score_settings, subjects_to_check
 from surrobench.workflows.trying_models import AS_STORED, run_checks, temporary_predictions
 
 
@@ -23,7 +25,7 @@ def score(
     label: str | None = None,
     generations_per_run: int | str | None = AS_STORED,
     preprocessing: str | None = None,
-    selection: str | None = None,
+    selection: str | Callable[[Context], ArrayLike] | None = None,
     time_limit: float | None = None,
     metric: Any = "rde",
     functions: Any = None,
@@ -41,8 +43,9 @@ def score(
     estimator : object, class or str
         An object or a class with `fit(x, y)` and `predict(x)`, such as any regressor of
         scikit-learn, or the label of a model, such as "rf(n_trees=20)". Lower predictions mean
-        better points. Each generation is fitted on a fresh copy. A scikit-learn estimator is
-        cloned, which drops an earlier fit; any other object is copied as it is.
+        better points. A `fit` with a parameter `context` gets a `Context`. Each generation is
+        fitted on a fresh copy. A scikit-learn estimator is cloned, which drops an earlier fit; any
+        other object is copied as it is.
     out : path, optional
         The folder that holds the dataset. The default is the `out` of your config, or "data".
     *overrides : str
@@ -56,12 +59,14 @@ def score(
         takes those of the stored predictions, so that the scores can be compared, or else 20.
     preprocessing : {"whitened", "raw"}, optional
         Whether the model gets whitened points and standardized values. The default is the
-        setting in the model's config file, or else that of your config, normally "whitened". The
-        file of an object or a class is the one that names its class, if there is one.
-    selection : str, optional
-        How the training set is chosen from the archive; see `available("selections")`. The
-        default is found like that of `preprocessing`, and is normally "tk". That takes the nearest
-        neighbours of the population; see `select_training_set`.
+        setting in the model's config file, or else its attribute `default_preprocessing`, or else
+        that of your config, normally "whitened". The file of an object or a class is the one of
+        yours that names its class, if there is one.
+    selection : str or callable, optional
+        How the training set is chosen from the archive: one of `available("selections")`, or a
+        function that takes a `Context` and returns rows of its archive. The default is found like
+        that of `preprocessing`, with the attribute `default_selection`, and is normally "tk". That
+        takes the nearest neighbours of the population; see `select_training_set`.
     time_limit : float, optional
         Seconds for one fit and prediction. With a limit, the fits run in another process.
     metric : str or callable, default "rde"
@@ -135,16 +140,17 @@ def score(
 
 
 def check_models(*models: Any, **options: Any) -> pd.DataFrame:
-    """Try models on small and hard generations, and say what is wrong with them.
+    """Try models and evolution controls on small and hard cases, and say what is wrong with them.
 
-    The generations are made up, so no dataset is needed.
+    A model gets made-up generations, and a control runs short searches. No dataset is needed.
 
     Parameters
     ----------
     *models : object, class or str
         Objects or classes with `fit` and `predict`, labels such as "rf(n_trees=20)", or overrides
-        such as "model=rf" and "time_limit=5". If none names a model, those of the study are
-        checked.
+        such as "model=rf" and "time_limit=5". If none names a model or a control, the study's
+        models are checked. A control is given as its class, whose model "optimizer.model=rf"
+        chooses, or as in "optimizer=dts".
     **options
         The options of the command line:
 
@@ -163,7 +169,7 @@ def check_models(*models: Any, **options: Any) -> pd.DataFrame:
     UserError
         If an override is invalid, or a model cannot be made. A failed check raises nothing.
     """
-    return run_checks(models_to_check(models, **options))
+    return run_checks(subjects_to_check(models, **options))
 
 
 def iter_generations(
@@ -171,7 +177,7 @@ def iter_generations(
     *overrides: str,
     run_id: str | None = None,
     generations_per_run: int | None = None,
-    selection: str | None = None,
+    selection: str | Callable[[Context], ArrayLike] | None = None,
     functions: Any = None,
     dimensions: Any = None,
     instances: Any = None,
@@ -192,8 +198,8 @@ def iter_generations(
         Use only this run.
     generations_per_run : int, optional
         Use at most this many generations of each run, evenly spread. The default is all.
-    selection : str, optional
-        How the training set is chosen from the archive; see `available("selections")`. The
+    selection : str or callable, optional
+        How the training set is chosen from the archive, as in `score`. The
         default is that of your config, normally "tk".
     functions : int, str or list, optional
         Use only the runs on these BBOB functions, or on the problems with these names.

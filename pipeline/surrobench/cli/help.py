@@ -165,10 +165,11 @@ limits: {limits.MAX_TEXT_BYTES / 1e6:,.0f} MB of text or {limits.MAX_BYTES / 1e6
 unpacked data in a file, and {limits.MAX_ROWS:,} rows in a log""",
     ),
     "check": CommandHelp(
-        "try a model on small, hard test cases, and report what is wrong with it",
+        "try a model or an evolution control on hard test cases, and report what is wrong",
         "LABEL... [key=value ...]",
-        "Name a model by its label, as in rf, or by an override, as in model=rf. This needs\n"
-        "no dataset. It exits with a non-zero status if any check fails.",
+        "Name a model by its label, as in rf, or by an override, as in model=rf. Name an\n"
+        "evolution control as in optimizer=dts. This needs no dataset.\n"
+        "It exits with a non-zero status if any check fails.",
     ),
     "list": CommandHelp(
         "list the models, kernels, optimizers, studies, selections and metrics",

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from surrobench.config.declarations import DECLARED_FUNCTION, is_built_in
 from surrobench.config.jobs import make_jobs
 from surrobench.config.labels import ComponentConfig
 from surrobench.config.overrides import Overrides, config_folders
@@ -15,8 +16,9 @@ from surrobench.errors import UserError
 from surrobench.execution.changes.fingerprint import forget_edited_code, hash_of
 from surrobench.optimizers.definition import Optimizer
 from surrobench.recipes import Recipe
+from surrobench.surrogates.capabilities import declared
 from surrobench.surrogates.model import Model
-from surrobench.surrogates.selection import Selection
+from surrobench.surrogates.selection import Selection, SelectionFunction
 
 # The keys of an optimizer's file that configure the CMA-ES loop, and those for its surrogate.
 # All other keys are arguments of its evolution control.
@@ -30,13 +32,16 @@ def build_model(config: ComponentConfig) -> Model:
         recipe = Recipe.from_config(config.settings["estimator"])
     except UserError as error:
         raise UserError(f"model {config.label}: {error}") from None
-    selection = build_selection(config.settings.get("selection", {}))
     preprocessing = config.settings.get("preprocessing", "whitened")
-
-    # The settings go into cache keys, so they spell out the defaults too.
-    settings = {**config.settings, "selection": asdict(selection), "preprocessing": preprocessing}
-    model = Model(config.label, recipe, preprocessing, selection, settings)
+    model = Model(config.label, recipe, preprocessing)
     estimator = model.check()
+    of_selection = config.settings.get("selection", {})
+    selection = build_selection(of_selection, estimator)
+    if isinstance(selection, Selection):
+        # The settings go into cache keys, so they spell out the defaults too.
+        of_selection = asdict(selection)
+    settings = {**config.settings, "selection": of_selection, "preprocessing": preprocessing}
+    model = replace(model, selection=selection, settings=settings)
     # Its module imports Numba, which is slow, so it is recognized by its name.
     if type(estimator).__module__ == _PRETRAINED_MODULE:
         return _with_parameters_read(model, estimator.values)
@@ -58,8 +63,20 @@ def _with_parameters_read(model: Model, values: Mapping[str, Any]) -> Model:
     return replace(model, recipe=recipe, settings=model.settings | {"parameters_digest": digest})
 
 
-def build_selection(settings: Mapping[str, Any]) -> Selection:
+def build_selection(settings: Any, estimator: Any = None) -> Selection | SelectionFunction:
+    """Return the selection for a config's settings, or for a function of the context."""
+    if settings == DECLARED_FUNCTION:
+        settings = declared(estimator, "default_selection")
+    if callable(settings):
+        return SelectionFunction.of(settings)
     known = [field.name for field in fields(Selection)]
+    if "_target_" in settings:
+        recipe = Recipe.from_config(settings)
+        # `+selection._target_=` leaves the keys of the default selection in place.
+        unused = set(known) - recipe.parameters
+        arguments = {key: value for key, value in recipe.arguments.items() if key not in unused}
+        is_function = not isinstance(recipe.target, type)
+        return SelectionFunction(replace(recipe, arguments=arguments, is_partial=is_function))
     unknown = [key for key in settings if key not in known]
     if unknown:
         raise UserError(f"unknown key selection.{unknown[0]}; keys: {', '.join(known)}")
@@ -73,13 +90,20 @@ def build_optimizer(config: ComponentConfig) -> Optimizer:
     control_arguments = {
         key: value for key, value in settings.items() if key not in _LOOP_KEYS + _SURROGATE_KEYS
     }
+    control = Recipe.from_config(control_arguments)
     return Optimizer(
         label=config.label,
-        control=Recipe.from_config(control_arguments),
+        control=control,
         model=model,
         settings=settings | {"model": model.settings if model else None},
-        **loop_arguments,
+        **declared_loop_settings(control.target) | loop_arguments,
     )
+
+
+def declared_loop_settings(control: Any) -> dict[str, Any]:
+    """Return the population size that the class of an evolution control declares."""
+    keys = ("population_base", "population_factor")
+    return {key: getattr(control, key) for key in keys if hasattr(control, key)}
 
 
 def optimizer_from_label(label: str) -> Optimizer:
@@ -91,6 +115,9 @@ def optimizer_from_label(label: str) -> Optimizer:
 
     make_importable(folders)
     forget_edited_code()
+    if config.model and not is_built_in(config.model.settings["estimator"]):
+        # What a user's model declares may have been edited since.
+        config = _optimizer_config.__wrapped__(label, folders, None)
     optimizer = build_optimizer(config)
     watch_for_edits(optimizer.code())
     return optimizer

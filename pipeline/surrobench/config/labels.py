@@ -17,6 +17,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from surrobench.config.composer import Composer, resolve
+from surrobench.config.declarations import is_built_in, settings_declared_by_target
 from surrobench.config.overrides import OPTIMIZER_SECTIONS, Override, Overrides, split_at_commas
 from surrobench.errors import UserError, check_choice
 
@@ -226,15 +227,15 @@ class LabelResolver:
         _check_no_file_choice_is_set(file, overrides)
 
         kernel = self._kernel_name(overrides)
-        config = {
-            **self.job_config,
-            **self._training_set_config(file, overrides),
-            "model": file,
-            "kernel": self.composer.file("kernel", kernel),
-        }
+        config = {**self.job_config, "model": file, "kernel": self.composer.file("kernel", kernel)}
+        value_overrides = _overrides_of_values(file, overrides)
+        if not is_built_in(file):
+            of_estimator = value_overrides.outside_sections(*TRAINING_SET_KEYS)
+            estimator = self._model_settings(config, of_estimator)["estimator"]
+            file = settings_declared_by_target(estimator) | file
+        config |= self._training_set_config(file, overrides)
 
         defaults = self._model_settings(config, Overrides())
-        value_overrides = _overrides_of_values(file, overrides)
         settings = self._model_settings(config, value_overrides) if value_overrides else defaults
         if own_label := overrides.value("model.label"):
             return ComponentConfig(own_label, {}, settings)
@@ -255,7 +256,8 @@ class LabelResolver:
             name = f"{name}_{kernel}"
         return ComponentConfig(name, changes, settings)
 
-    def _selection_name(self, model_file: Mapping[str, Any], overrides: Overrides) -> str:
+    def _selection_name(self, model_file: Mapping[str, Any], overrides: Overrides) -> Any:
+        """Return the name of the selection's file, or the settings that stand in its place."""
         default = model_file.get("selection", self.default_choices["selection"])
         return overrides.value("selection") or default
 
@@ -263,12 +265,16 @@ class LabelResolver:
         self, model_file: Mapping[str, Any], overrides: Overrides
     ) -> dict[str, Any]:
         """Return the sections `selection` and `preprocessing`, before any value is overridden."""
-        selection = self._selection_name(model_file, overrides)
-        check_choice("selection", selection, self.composer.options("selection"))
         return {
-            "selection": self.composer.file("selection", selection),
+            "selection": self._selection_settings(self._selection_name(model_file, overrides)),
             "preprocessing": model_file.get("preprocessing", self.job_config["preprocessing"]),
         }
+
+    def _selection_settings(self, selection: Any) -> Any:
+        if isinstance(selection, Mapping):
+            return selection
+        check_choice("selection", selection, self.composer.options("selection"))
+        return self.composer.file("selection", selection)
 
     def _model_settings(self, config: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
         overridden = self._apply(config, overrides, "model")
@@ -314,7 +320,9 @@ class LabelResolver:
                 f"{foreign[0].text} is no setting of an optimizer; write optimizer.KEY=VALUE"
             )
         name = str(overrides.value("optimizer"))
-        config = {**self.job_config, "optimizer": self.composer.file("optimizer", name)}
+        file = self.composer.file("optimizer", name)
+        file = file | {"restarts": file.get("restarts", "${restarts}")}
+        config = {**self.job_config, "optimizer": file}
         defaults = self._optimizer_settings(config, Overrides())
         settings = self._optimizer_settings(config, overrides.without("optimizer"))
 
@@ -339,6 +347,9 @@ class LabelResolver:
             return self.models([str(model)])[0]
         training_set = {key: model[key] for key in TRAINING_SET_KEYS if key in model}
         estimator = {key: value for key, value in model.items() if key not in training_set}
+        training_set = settings_declared_by_target(estimator) | training_set
+        if "selection" in training_set:
+            training_set["selection"] = self._selection_settings(training_set["selection"])
         # The name is only seen in errors, which read "model of dts: ...".
         name = f"of {optimizer_label}"
         return ComponentConfig(name, {}, {"estimator": estimator, **training_set})

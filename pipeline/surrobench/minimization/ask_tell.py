@@ -6,6 +6,7 @@ This module finds out which points the told values belong to. `ResumableSearch` 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -45,10 +46,12 @@ class AskTell:
         a quarter of the box's width.
     budget : int
         The largest number of evaluations. It is required.
-    optimizer : str, optional
+    optimizer : str or class, optional
         A name from `available("optimizers")`, which overrides may follow, as in
         "dts restarts=bipop". The default is "auto" for up to 10 variables. For more, it is
         "trust_region" with bounds and "dts" without. With noise it is always "trust_region".
+        Or the class of an evolution control of your own, or a `functools.partial` of it; see
+        `Generation`. If it takes a `model`, that defaults to the Matérn GP.
     target : float, default=-inf
         The search is done once a value is at or below this. It cannot be combined with `noisy`.
     seed : int, optional
@@ -116,7 +119,7 @@ class AskTell:
         x0: ArrayLike | None = None,
         sigma0: ArrayLike | None = None,
         budget: int | None = None,
-        optimizer: str | None = None,
+        optimizer: str | Callable[..., Any] | None = None,
         *,
         target: float = -math.inf,
         seed: int | None = None,

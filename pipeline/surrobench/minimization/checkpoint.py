@@ -77,7 +77,7 @@ class Checkpoint:
         stored = self.optimizer_for(str(self.header.get("optimizer")).partition(" with ")[0])
         return stored if self._has_evaluations and stored in _DEFAULT_OPTIMIZERS else None
 
-    def optimizer_for(self, given: str | None) -> str | None:
+    def optimizer_for(self, given: Any) -> Any:
         """Return today's name of the optimizer that has this name in the stored search."""
         is_format_1 = self._has_evaluations and self._lines.version == 1
         return optimizer_of_format_1(given) if is_format_1 and isinstance(given, str) else given

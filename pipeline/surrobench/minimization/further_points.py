@@ -8,11 +8,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from surrobench.arrays import Floats
-from surrobench.optimizers.generation import Generation
-from surrobench.optimizers.predictions import TrainedModel, try_train
+from surrobench.optimizers.predictions import IMPROVEMENT_MARGIN, TrainedModel
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.optimizers.search import Search
 
-_IMPROVEMENT_MARGIN = 0.05
 # A further point is the most promising of this many populations' worth of samples.
 _POPULATIONS_SAMPLED = 2
 # Only this share of those samples is considered: the ones farthest from any pending point.
@@ -26,7 +25,7 @@ class FurtherPoints:
         self._search = search
         self._rng = rng
         self._trained: TrainedModel | None = None
-        self._trained_for: tuple[Generation, int] | None = None
+        self._trained_for: tuple[RunningGeneration, int] | None = None
 
     def choose(self, pending: Floats) -> Floats:
         """Return a promising sample that keeps away from the pending points."""
@@ -48,7 +47,7 @@ class FurtherPoints:
             candidates = candidates[is_far]
 
         trained = self._model(generation)
-        prediction = None if trained is None else trained.predict(candidates, _IMPROVEMENT_MARGIN)
+        prediction = None if trained is None else trained.predict(candidates, IMPROVEMENT_MARGIN)
         order = (
             np.arange(len(candidates)) if prediction is None else prediction.most_promising_first
         )
@@ -71,11 +70,11 @@ class FurtherPoints:
                 return np.full(len(points), np.median(values[np.isfinite(values)]))
         return np.full(len(points), np.nan)
 
-    def _model(self, generation: Generation) -> TrainedModel | None:
+    def _model(self, generation: RunningGeneration) -> TrainedModel | None:
         """Fit the optimizer's model, unless nothing has changed since the last fit."""
         model = self._search.optimizer.model
         situation = (generation, generation.archive.revision)
         if model is not None and situation != self._trained_for:
-            self._trained = try_train(generation, model, min_size=generation.dimension + 2)
+            self._trained = generation.try_train(model, min_size=generation.dimension + 2)
             self._trained_for = situation
         return self._trained

@@ -35,7 +35,7 @@ def minimize(
     x0: ArrayLike | None = None,
     sigma0: ArrayLike | None = None,
     budget: int | None = None,
-    optimizer: str | None = None,
+    optimizer: str | Callable[..., Any] | None = None,
     *,
     target: float = -math.inf,
     seed: int | None = None,
@@ -70,10 +70,12 @@ def minimize(
         a quarter of the box's width.
     budget : int
         The largest number of calls of `f`, including those in the checkpoint. It is required.
-    optimizer : str, optional
+    optimizer : str or class, optional
         A name from `available("optimizers")`, which overrides may follow, as in
         "dts restarts=bipop". The default is "auto" for up to 10 variables. For more, it is
         "trust_region" with bounds and "dts" without. With noise it is always "trust_region".
+        Or the class of an evolution control of your own, or a `functools.partial` of it; see
+        `Generation`. If it takes a `model`, that defaults to the Matérn GP.
     target : float, default=-inf
         The search stops once a value is at or below this. It cannot be combined with `noisy`.
     seed : int, optional

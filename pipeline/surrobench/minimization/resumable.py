@@ -23,9 +23,9 @@ from surrobench.minimization.point_record import Kind, Point, PointRecord
 from surrobench.minimization.result import Result
 from surrobench.minimization.settings import SearchSettings
 from surrobench.minimization.start import choose_start, known_within_bounds, parse_known
+from surrobench.optimizers.archive import index_of_best
 from surrobench.optimizers.definition import Start
 from surrobench.optimizers.fit_log import FitLog
-from surrobench.optimizers.generation import index_of_best
 
 MAX_BATCH_SIZE = 10_000
 _SEED_BITS = 63
@@ -213,7 +213,7 @@ def new_search(
     x0: Any,
     sigma0: Any,
     budget: Any,
-    optimizer: str | None,
+    optimizer: Any,
     target: float,
     seed: int | None,
     bounds: Any,

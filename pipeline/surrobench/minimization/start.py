@@ -13,6 +13,7 @@ import numpy as np
 
 from surrobench.arrays import Bools, Floats
 from surrobench.errors import UserError, warn
+from surrobench.optimizers.archive import index_of_best
 from surrobench.optimizers.definition import (
     Start,
     check_reading_of_bounds,
@@ -20,7 +21,6 @@ from surrobench.optimizers.definition import (
     sides_of,
     start_in_box,
 )
-from surrobench.optimizers.generation import index_of_best
 from surrobench.problems.objective import MAX_DIMENSION
 from surrobench.problems.values import as_floats
 

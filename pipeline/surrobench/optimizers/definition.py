@@ -42,9 +42,13 @@ class Optimizer:
         check_number("optimizer.population_factor", self.population_factor, 0, 1000)
         # A control checks its own settings. Make one now, so that errors come before any work.
         try:
-            self.new_control()
-        except TypeError as error:
+            control = self.new_control()
+        except UserError:
+            raise
+        except Exception as error:
             raise UserError(f"optimizer {self.label}: {describe(error)}; check its keys") from None
+        if not callable(getattr(control, "rank", None)):
+            raise UserError(f"optimizer {self.label} needs the method rank(generation)")
 
     def code(self) -> list[Any]:
         """Return the modules, classes and functions of its evolution control and its model."""

@@ -8,16 +8,17 @@ follows the authors' code and not the printed algorithm.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.errors import check_choice, check_flag, check_number
 from surrobench.metrics import rde
-from surrobench.optimizers.generation import Evaluating, Generation
-from surrobench.optimizers.predictions import MARGIN_SCALES, Prediction, shift_to_best, try_train
+from surrobench.optimizers.archive import Evaluating
+from surrobench.optimizers.generation import Generation
+from surrobench.optimizers.predictions import MARGIN_SCALES
 from surrobench.surrogates.model import Model
-from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION
 
 # The constants of the adaptive α (step 11). The error ε is the smoothed ranking difference error.
 _INITIAL_ERROR = 0.05
@@ -83,41 +84,40 @@ class DoublyTrained:
         self._smoothed_error = _INITIAL_ERROR
 
     def rank(self, generation: Generation) -> Evaluating[Floats]:
-        """Evaluate the most promising points, and return true values or else predictions."""
-        if self.early_start:
-            yield from generation.evaluate_until_archive_holds(self._min_training_size(generation))
+        """Evaluate the most promising points, and predict the population."""
+        size, dimension = generation.x.shape
+        min_size = dimension + 2 if self.early_start else None
+        if min_size is not None:
+            missing = min_size - len(generation.context.archive_y)
+            yield from generation.evaluate_next(range(size), missing, until_one_succeeds=False)
         if generation.is_evaluated.all():
             return generation.true_values
+        predict = partial(
+            generation.predict,
+            self.model,
+            min_training_size=min_size,
+            margin=self.improvement_margin,
+            margin_scale=self.margin_scale,
+        )
 
         # The first model chooses the ⌈αλ⌉ points with the highest probability of improvement.
-        first = self._train_and_predict(generation)
+        first = predict()
         if first is None:
             return (yield from generation.evaluate_the_rest())
-        count = math.ceil(round(self.alpha * generation.population_size, _DECIMALS))
-        yield from generation.evaluate_until_one_succeeds(first.most_promising_first, count)
+        count = math.ceil(round(self.alpha * size, _DECIMALS))
+        yield from generation.evaluate_next(first.most_promising_first, count)
 
         # The second model predicts the others, if there are any.
-        second = first if generation.is_evaluated.all() else self._train_and_predict(generation)
+        second = first if generation.is_evaluated.all() else predict()
         if second is None:
             return (yield from generation.evaluate_the_rest())
-        told = second.values.copy()
-        told[generation.is_evaluated] = generation.true_values
-
-        if self.adaptive and np.isfinite(told).all():
-            self._adapt_alpha(rde(first.values, told, generation.mu), generation.dimension)
-        # Step 12 shifts only the predictions. The authors' code shifts all, which keeps the order.
-        return shift_to_best(told, generation.archive.best, generation.takes_any_scale)
-
-    def _min_training_size(self, generation: Generation) -> int:
-        if self.early_start:
-            return generation.dimension + 2
-        return MIN_POINTS_PER_DIMENSION * generation.dimension
-
-    def _train_and_predict(self, generation: Generation) -> Prediction | None:
-        trained = try_train(generation, self.model, self._min_training_size(generation))
-        if trained is None:
-            return None
-        return trained.predict(generation.x, self.improvement_margin, self.margin_scale)
+        if self.adaptive:
+            best_known = second.values.copy()
+            best_known[generation.is_evaluated] = generation.true_values
+            if np.isfinite(best_known).all():
+                self._adapt_alpha(rde(first.values, best_known, generation.mu), dimension)
+        # Step 12 shifts only the predictions. The loop, like the authors' code, shifts all values.
+        return second.values
 
     def _adapt_alpha(self, error: float, dimension: int) -> None:
         rate = _ERROR_SMOOTHING_RATE

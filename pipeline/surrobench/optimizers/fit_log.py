@@ -5,13 +5,12 @@ whose model predicts nothing but a constant, although its training values differ
 falls back to true evaluations. Any other error ends the search; see `surrogates/failures.py`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
 
 from surrobench.arrays import Floats
 from surrobench.surrogates.failures import describe_with_line, raise_unless_numerical
-from surrobench.surrogates.model import FittedModel, Model
-from surrobench.surrogates.state import State
+from surrobench.surrogates.model import FittedModel
 
 _MAX_ERROR_LENGTH = 500
 
@@ -34,12 +33,12 @@ class FitLog:
         return attempt
 
     def try_fit(
-        self, model: Model, x: Floats, y: Floats, state: State, seed: int, **arguments: Any
+        self, label: str, fit: Callable[[], FittedModel], y: Floats
     ) -> "LoggedModel | None":
-        """Call `model.fit`. Return None after a numerical failure."""
-        attempt = FitAttempt(self, model.label)
+        """Call `fit`, which fits a model to the values `y`. Return None if it fails numerically."""
+        attempt = FitAttempt(self, label)
         try:
-            fitted = model.fit(x, y, state, seed, **arguments)
+            fitted = fit()
         except Exception as error:
             attempt.handle(error)
             return None

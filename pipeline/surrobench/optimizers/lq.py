@@ -17,8 +17,9 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_flag, check_number
+from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.cmaes import length_unit
-from surrobench.optimizers.generation import BudgetSpent, Evaluating, Generation, Sampling
+from surrobench.optimizers.running_generation import RunningGeneration, Sampling
 from surrobench.surrogates.lq import LinearQuadratic, empty_model, learn, predictions
 from surrobench.surrogates.model import BadPrediction, Model
 
@@ -71,7 +72,7 @@ class RankChecked:
         self._lq_model: Any = None
         self._units: Floats
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Evaluate points until the model ranks well, and return its predictions for all."""
         if self._lq_model is None:
             self._create_model(generation)
@@ -83,27 +84,26 @@ class RankChecked:
             predicted = self._predict(generation)
             if not np.isfinite(predicted).all():
                 raise BadPrediction("not_finite", "the model predicted NaN or infinity")
-        except BudgetSpent:
-            raise
         except Exception as error:
             attempt.handle(error)
             return (yield from generation.evaluate_the_rest())
 
         if generation.is_evaluated.all():
             return generation.true_values
+        generation.tells_true_values = False
         return _align_with_true_values(predicted, generation)
 
-    def _inject_optimum(self, generation: Generation) -> None:
+    def _inject_optimum(self, generation: RunningGeneration) -> None:
         model = self._lq_model
         if self.inject and model.size and np.isfinite(model.xopt).all():
             generation.next_sampling = Sampling(inject=model.xopt * self._units)
 
-    def _create_model(self, generation: Generation) -> None:
+    def _create_model(self, generation: RunningGeneration) -> None:
         self._lq_model = empty_model(generation.population_size)
         stds = generation.state.sigma * np.sqrt(np.diag(generation.state.C))
         self._units = np.array([length_unit(std) for std in stds])
 
-    def _evaluate_until_model_ranks_well(self, generation: Generation) -> Evaluating[None]:
+    def _evaluate_until_model_ranks_well(self, generation: RunningGeneration) -> Evaluating[None]:
         model = self._lq_model
         n_evaluated = 0
         n_wanted = self._first_batch_size(generation)
@@ -123,18 +123,18 @@ class RankChecked:
             n_wanted += math.ceil(n_wanted / 2)
         model.sort(n_evaluated)
 
-    def _first_batch_size(self, generation: Generation) -> int:
+    def _first_batch_size(self, generation: RunningGeneration) -> int:
         model = self._lq_model
         share_of_population = generation.population_size * _FIRST_BATCH_PERCENT / 100
         missing_in_model = _MIN_MODEL_POINTS / model.settings.truncation_ratio - model.size
         return int(1 + max(share_of_population, missing_in_model))
 
-    def _best_first(self, generation: Generation) -> Ints:
+    def _best_first(self, generation: RunningGeneration) -> Ints:
         if self._lq_model.size <= 1:
             return np.arange(generation.population_size)
         return np.argsort(self._predict(generation))
 
-    def _ranks_well(self, generation: Generation, n_evaluated: int) -> bool:
+    def _ranks_well(self, generation: RunningGeneration, n_evaluated: int) -> bool:
         n_points = min(
             _TAU_POINTS_PER_EVALUATION * n_evaluated,
             _MAX_TAU_POPULATION_SHARE * generation.population_size,
@@ -142,11 +142,11 @@ class RankChecked:
         tau = self._lq_model.kendall(int(max(_MIN_TAU_POINTS, n_points)))
         return bool(tau >= self.sufficient_tau)
 
-    def _predict(self, generation: Generation) -> Floats:
+    def _predict(self, generation: RunningGeneration) -> Floats:
         return predictions(self._lq_model, generation.x / self._units)
 
 
-def _align_with_true_values(predicted: Floats, generation: Generation) -> Floats:
+def _align_with_true_values(predicted: Floats, generation: RunningGeneration) -> Floats:
     """Shift the predictions to start at the generation's best true value, and mark its failures."""
     true_values = generation.true_values
     succeeded = np.isfinite(true_values)

@@ -17,8 +17,8 @@ import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.optimizers.fit_log import FitLog
-from surrobench.optimizers.generation import Generation
 from surrobench.optimizers.lattice import Lattice
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.recipes import Recipe
 from surrobench.surrogates.auto import NoisyAutoGP
 from surrobench.surrogates.model import FittedModel, Model
@@ -88,12 +88,14 @@ def on_lattice(
 
 def with_training_set_for_noise(model: Model, dimension: int) -> Model:
     """Return the model with a training set that is large enough to average out noise."""
+    if not isinstance(model.selection, Selection):
+        return model  # A user's function decides alone.
     per_dimension = min(_MAX_NOISY_SIZE_PER_DIMENSION, _NOISY_TRAINING_SIZE // dimension)
     per_dimension = max(per_dimension, _MIN_NOISY_SIZE_PER_DIMENSION)
     return replace(model, selection=Selection("nearest", per_dimension, None))
 
 
-def estimate_noisy_optimum(generations: list[Generation]) -> Estimate | None:
+def estimate_noisy_optimum(generations: list[RunningGeneration]) -> Estimate | None:
     """Fit a model where each restart ended, and return the lowest of those models' minima.
 
     The point is in the space in which CMA-ES samples. Return None if no model can be fitted.
@@ -120,7 +122,7 @@ def estimate_noisy_optimum(generations: list[Generation]) -> Estimate | None:
     return min(estimates, key=lambda estimate: estimate.value, default=None)
 
 
-def _estimate_near(generation: Generation) -> Estimate:
+def _estimate_near(generation: RunningGeneration) -> Estimate:
     state = generation.state
     model = with_training_set_for_noise(_NOISY_MODEL, generation.dimension)
     x_train, y_train = generation.training_set(model)
@@ -141,7 +143,7 @@ def _estimate_near(generation: Generation) -> Estimate:
     return Estimate(point[0], fitted.to_values(fitted.predict(point))[0])
 
 
-def _has_failed_neighbour(generation: Generation, point: Floats, n_neighbours: int) -> bool:
+def _has_failed_neighbour(generation: RunningGeneration, point: Floats, n_neighbours: int) -> bool:
     whiten = generation.state.whiten
     distances = np.linalg.norm(whiten(generation.archive.x) - whiten(point), axis=1)
     neighbours = distances.argsort()[:n_neighbours]

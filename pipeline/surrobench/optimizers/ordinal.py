@@ -16,9 +16,10 @@ import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.errors import check_choice, check_flag, check_integer, check_number
+from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.fit_log import LoggedModel
-from surrobench.optimizers.generation import Evaluating, Generation
 from surrobench.optimizers.predictions import pairwise_signs, try_predict, values_from_ranks
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.surrogates.model import Model
 
 # An ordinal model learns from pairs.
@@ -81,7 +82,7 @@ class Validated:
         self.training_rows: list[int] = []
         self._n_generations = 0
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Validate the model, and return values that stand for its ranking."""
         is_first_generation = generation.restart == 0 and self._n_generations == 0
         if is_first_generation and self.pseudo_mean and generation.archive.batch_size > 1:
@@ -97,13 +98,14 @@ class Validated:
             told = yield from generation.evaluate_the_rest()
             self._extend_training_set(generation, first_new_row)
         else:
+            generation.tells_true_values = False
             scores = _reorder_evaluated_points(predicted, generation)
             told = values_from_ranks(scores, generation.archive.y[self.training_rows])
         self._prune_training_set(generation)
         return told
 
     def _validate(
-        self, generation: Generation, fitted: LoggedModel | None
+        self, generation: RunningGeneration, fitted: LoggedModel | None
     ) -> Evaluating[LoggedModel | None]:
         """Run Figure 2, and return the last model, or None if that is of no use."""
         archive = generation.archive
@@ -138,28 +140,28 @@ class Validated:
                 break
         return fitted
 
-    def _extend_training_set(self, generation: Generation, first_new_row: int) -> int:
+    def _extend_training_set(self, generation: RunningGeneration, first_new_row: int) -> int:
         """Add the archive's new rows, except for failures, and return how many were added."""
         succeeded = np.isfinite(generation.archive.y[first_new_row:])
         rows = first_new_row + np.flatnonzero(succeeded)
         self.training_rows += rows.tolist()
         return len(rows)
 
-    def _is_accurate(self, generation: Generation, fitted: LoggedModel | None) -> bool:
+    def _is_accurate(self, generation: RunningGeneration, fitted: LoggedModel | None) -> bool:
         predicted = try_predict(fitted, generation.archive.x[self.training_rows])
         if predicted is None:
             return False
         true_values = generation.archive.y[self.training_rows]
         return kendall_tau(predicted, true_values) > self.sufficient_tau
 
-    def _fit(self, generation: Generation) -> LoggedModel | None:
+    def _fit(self, generation: RunningGeneration) -> LoggedModel | None:
         rows = self.training_rows
         if len(rows) < _MIN_TRAINING_SIZE:
             return None
         archive = generation.archive
         return generation.try_fit(self.model, archive.x[rows], archive.y[rows])
 
-    def _prune_training_set(self, generation: Generation) -> None:
+    def _prune_training_set(self, generation: RunningGeneration) -> None:
         size = generation.population_size if self.training_size is None else self.training_size
         by_priority = list(reversed(self.training_rows))
         if self.prune == "worst":
@@ -179,7 +181,7 @@ def kendall_tau(predicted: Floats, true_values: Floats) -> float:
     return float(np.vdot(predicted_signs, true_signs) / math.sqrt(untied_product))
 
 
-def _reorder_evaluated_points(predicted: Floats, generation: Generation) -> Floats:
+def _reorder_evaluated_points(predicted: Floats, generation: RunningGeneration) -> Floats:
     """Let the evaluated points swap their predictions, so that they are in their true order.
 
     Points whose evaluation failed rank last.

@@ -1,10 +1,11 @@
-"""CMA-ES without a surrogate. This is the smallest evolution control, and a template for others."""
+"""CMA-ES without a surrogate."""
 
 from __future__ import annotations
 
 from surrobench.arrays import Floats
 from surrobench.errors import UserError
-from surrobench.optimizers.generation import Evaluating, Generation
+from surrobench.optimizers.archive import Evaluating
+from surrobench.optimizers.generation import Generation
 from surrobench.surrogates.model import Model
 
 
@@ -30,10 +31,5 @@ class Plain:
             )
 
     def rank(self, generation: Generation) -> Evaluating[Floats]:
-        """Evaluate the whole population, and return its true values.
-
-        Every `rank` is a generator, which calls the generation's evaluating methods with
-        `yield from`. It returns one value per point, and CMA-ES is told these.
-        """
-        true_values = yield from generation.evaluate_the_rest()
-        return true_values
+        """Evaluate the whole population, and return its true values."""
+        return (yield from generation.evaluate_the_rest())

@@ -5,16 +5,16 @@ then count that and return None, and the evolution control falls back to true ev
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.optimizers.fit_log import LoggedModel
-from surrobench.optimizers.generation import Generation
-from surrobench.optimizers.warping import Warp, choose_warp, in_order_of
-from surrobench.surrogates.model import Model, uses_ranks_only
+from surrobench.optimizers.warping import Warp, in_order_of
+from surrobench.surrogates.model import uses_ranks_only
 
+# As in DTS-CMA-ES: an improvement beats the best value by this share of a range of values.
+IMPROVEMENT_MARGIN = 0.05
 # Whose range of values the margin of an improvement is a share of.
 MARGIN_SCALES = ("training_set", "population")
 
@@ -26,15 +26,24 @@ _TIE_BREAKING_SLOPE = 1e-6
 _MIN_SPACING_ULPS = 4
 
 
-class Prediction(NamedTuple):
-    values: Floats
-    """The predicted values, on the objective's scale."""
-    improvement_score: Floats
-    """Higher for a point that is more likely to improve on the best value."""
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A model's prediction of a population.
 
-    @property
-    def most_promising_first(self) -> Ints:
-        return np.argsort(-self.improvement_score, kind="stable")
+    Attributes
+    ----------
+    values : ndarray of shape (λ,)
+        The predicted values, on the objective's scale.
+    std : ndarray of shape (λ,) or None
+        Their standard deviations, if the model gives any.
+    most_promising_first : ndarray of int
+        The rows of the population, by their probability of improvement. Without standard
+        deviations, they are in the order of `values`.
+    """
+
+    values: Floats
+    std: Floats | None
+    most_promising_first: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +78,12 @@ class TrainedModel:
             return None
 
         score = self._improvement_threshold(predicted, margin, margin_scale) - predicted
+        values = fitted.to_values(predicted)
         if std is not None:
             # The z-score has the order of the probability of improvement, which underflows.
             score = score / np.maximum(std, _MIN_STD)
-        return Prediction(self.warp.invert(fitted.to_values(predicted)), score)
+            std = self.warp.invert_std(values, std * fitted.scale)
+        return Prediction(self.warp.invert(values), std, np.argsort(-score, kind="stable"))
 
     def _improvement_threshold(self, predicted: Floats, margin: float, margin_scale: str) -> float:
         """Return the value to beat, on the estimator's own scale like `predicted`."""
@@ -83,27 +94,6 @@ class TrainedModel:
         # A training set without a radius spans a far wider range than one population can gain.
         best_trained = (y.min() - self.fitted.offset) / self.fitted.scale
         return min(predicted.min(), best_trained) - margin * np.ptp(predicted)
-
-
-def try_train(generation: Generation, model: Model, min_size: int) -> TrainedModel | None:
-    """Fit the model on its own training set. Return None if that is too small or the fit fails."""
-    x, y = generation.training_set(model)
-    if len(y) < min_size:
-        return None
-    warp = Warp()
-    if generation.takes_any_scale:
-        warp = choose_warp(generation.state.whiten(x), y, _is_our_plain_gp(model))
-    y = warp.apply(y)
-    fitted = generation.try_fit(model, x, y)
-    if fitted is None:
-        return None
-    return TrainedModel(fitted, x, y, warp)
-
-
-def _is_our_plain_gp(model: Model) -> bool:
-    # Its module imports Numba, which is slow, so it is recognized by its name.
-    module = getattr(model.recipe.target, "__module__", None)
-    return not model.is_given and module == "surrobench.surrogates.gp.model"
 
 
 def try_predict(fitted: LoggedModel | None, x: Floats) -> Floats | None:

@@ -13,9 +13,10 @@ from scipy.cluster.vq import kmeans2, vq
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_integer, check_number
+from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.fit_log import LoggedModel
-from surrobench.optimizers.generation import Evaluating, Generation
-from surrobench.optimizers.predictions import shift_to_best, try_predict, values_from_ranks
+from surrobench.optimizers.predictions import try_predict, values_from_ranks
+from surrobench.optimizers.running_generation import RunningGeneration
 from surrobench.surrogates.model import Model, uses_ranks_only
 from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION
 
@@ -61,7 +62,7 @@ class GenerationBased:
         self._fitted: LoggedModel | None = None
         self._model_generations_left = 0
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Return the model's predictions while it is its turn, and otherwise true values."""
         # Lines 15–20: a model generation. A missing, failed or constant model loses its turn.
         if self._model_generations_left > 0:
@@ -76,7 +77,7 @@ class GenerationBased:
         self._model_generations_left = self.model_generations
         return true_values
 
-    def _predict(self, generation: Generation) -> Floats | None:
+    def _predict(self, generation: RunningGeneration) -> Floats | None:
         # Lines 15 and 16. The fitted model transforms the points itself.
         predicted = try_predict(self._fitted, generation.x)
         if self._fitted is None or predicted is None:
@@ -85,10 +86,10 @@ class GenerationBased:
         if uses_ranks_only(self._fitted.estimator):
             finite_values = archive.y[np.isfinite(archive.y)]
             return values_from_ranks(predicted, finite_values[-generation.population_size :])
-        # Line 17.
-        return shift_to_best(self._fitted.to_values(predicted), archive.best)
+        # The loop shifts these, as line 17 does.
+        return self._fitted.to_values(predicted)
 
-    def _train(self, generation: Generation) -> LoggedModel | None:
+    def _train(self, generation: RunningGeneration) -> LoggedModel | None:
         archive = generation.archive
         # Line 5: take the points near the mean.
         whitened = generation.state.whiten(archive.x)

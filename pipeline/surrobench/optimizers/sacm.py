@@ -16,10 +16,11 @@ import numpy as np
 
 from surrobench.arrays import Floats
 from surrobench.errors import check_flag, check_integer, check_number
+from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.cmaes import CMAES
 from surrobench.optimizers.fit_log import LoggedModel
-from surrobench.optimizers.generation import Evaluating, Generation, Sampling
 from surrobench.optimizers.predictions import pairwise_signs, try_predict, values_from_ranks
+from surrobench.optimizers.running_generation import RunningGeneration, Sampling
 from surrobench.surrogates.model import Model
 from surrobench.surrogates.ranksvm import DEFAULT_COST_POWERS, RankSVM
 from surrobench.surrogates.state import State
@@ -115,7 +116,7 @@ class SelfAdaptive:
         self._fitted: LoggedModel | None = None
         self._cycle_state: State
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Return the model's ranking during a cycle, and true values at its end."""
         if self._n_true_generations == 0:
             estimator = self.model.check()
@@ -141,14 +142,14 @@ class SelfAdaptive:
     def _has_model_generations_left(self) -> bool:
         return self._model_generations_done < self._model_generations
 
-    def _start_cycle(self, generation: Generation) -> None:
+    def _start_cycle(self, generation: RunningGeneration) -> None:
         """Train the cycle's model. If that fails, the last cycle's model stays."""
         self._cycle_state = generation.state
         fitted = self._fit(generation, self._tuner.current)
         if fitted is not None:
             self._fitted = fitted
 
-    def _model_generation(self, generation: Generation) -> Floats | None:
+    def _model_generation(self, generation: RunningGeneration) -> Floats | None:
         """Rank by the model. Return None if the cycle is over, or the model is of no use."""
         if not self._has_model_generations_left:
             return None
@@ -159,7 +160,7 @@ class SelfAdaptive:
         recent_rows = self._training_rows[-generation.population_size :]
         return values_from_ranks(predicted, generation.archive.y[recent_rows])
 
-    def _true_generation(self, generation: Generation) -> Evaluating[Floats]:
+    def _true_generation(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """End the cycle: evaluate the population, and use it as a test set."""
         true_values = yield from generation.evaluate_the_rest()
         if self._uses_model:
@@ -174,7 +175,7 @@ class SelfAdaptive:
         self._model_generations_done = 0
         return true_values
 
-    def _tune(self, generation: Generation) -> None:
+    def _tune(self, generation: RunningGeneration) -> None:
         model_is_unused = generation.restart > 0 and self._model_generations == 0
         if model_is_unused and self._n_untuned_generations < _TUNING_PAUSE:
             self._n_untuned_generations += 1
@@ -191,20 +192,20 @@ class SelfAdaptive:
         quality = (self.max_error - self._smoothed_error) / self.max_error
         self._model_generations = max(0, math.floor(quality * self.max_model_generations) - 1)
 
-    def _fit(self, generation: Generation, hyperparameters: Hyperparameters) -> LoggedModel | None:
+    def _fit(
+        self, generation: RunningGeneration, hyperparameters: Hyperparameters
+    ) -> LoggedModel | None:
         """Fit the model in the coordinates of the cycle's start. Return None if that fails."""
         rows = self._training_rows[-hyperparameters.training_size :]
         x = generation.archive.x[rows]
         y = generation.archive.y[rows]
-        seed = generation.draw_seed()
         if len(rows) < _MIN_TRAINING_SIZE:
+            generation.draw_seed()  # Later seeds do not depend on whether this fit is made.
             return None
-        return generation.fit_log.try_fit(
-            self.model, x, y, self._cycle_state, seed, **hyperparameters.arguments
-        )
+        return generation.try_fit(self.model, x, y, self._cycle_state, **hyperparameters.arguments)
 
 
-def _test_error(fitted: LoggedModel | None, generation: Generation) -> float:
+def _test_error(fitted: LoggedModel | None, generation: RunningGeneration) -> float:
     """Return a model's ranking error on a generation that has been evaluated as a whole."""
     predicted = try_predict(fitted, generation.x)
     if predicted is None:

@@ -11,17 +11,22 @@ The loop never calls the objective. Its caller drives it as a generator:
 import numpy as np
 
 from surrobench.arrays import Floats
+from surrobench.errors import UserError
+from surrobench.optimizers.archive import Archive, BudgetSpent, Evaluating
 from surrobench.optimizers.box import FoldedState
 from surrobench.optimizers.cmaes import CMAES, length_unit
+from surrobench.optimizers.control import rank_with
 from surrobench.optimizers.definition import Optimizer, Start
 from surrobench.optimizers.fit_log import FitLog
-from surrobench.optimizers.generation import Archive, BudgetSpent, Evaluating, Generation, Sampling
 from surrobench.optimizers.lattice import Lattice
 from surrobench.optimizers.restarts import RESTART_STRATEGIES, Restart
+from surrobench.optimizers.running_generation import RunningGeneration, Sampling
 
 # After a generation in which every evaluation failed, σ is multiplied by one of these factors.
 _SIGMA_FACTOR_AT_BEST_POINT = 0.8
 _SIGMA_FACTOR_AT_RANDOM_POINT = 1.5
+# A control may let its model alone rank this many generations in a row.
+_MAX_IDLE_GENERATIONS = 1000
 
 
 class Search:
@@ -51,8 +56,8 @@ class Search:
         self.archive = Archive(start.dimension, budget, batch_size)
         self.fit_log = FitLog()
         # Only finished generations are listed.
-        self.generations: list[Generation] = []
-        self.current: Generation | None = None
+        self.generations: list[RunningGeneration] = []
+        self.current: RunningGeneration | None = None
         control = optimizer.new_control()
         self._folds_points = getattr(control, "folds_points", False)
         self._takes_any_scale = optimizer.is_default or getattr(control, "takes_any_scale", False)
@@ -75,6 +80,8 @@ class Search:
             while not self._is_finished():
                 size_before = self.archive.size
                 yield from self._run_cmaes(restart, restart_number)
+                if self.archive.size == size_before:
+                    raise self._never_evaluates("a whole run of CMA-ES")
                 restart = restarts.send(self.archive.size - size_before)
                 restart_number += 1
         except BudgetSpent:
@@ -87,17 +94,26 @@ class Search:
     def _is_finished(self) -> bool:
         return self._has_reached_target() or self.archive.size >= self.archive.budget
 
+    def _never_evaluates(self, period: str) -> UserError:
+        return UserError(
+            f"{type(self.optimizer.new_control()).__name__}.rank has evaluated no point in "
+            f"{period}; let it `yield from generation.evaluate(rows)`"
+        )
+
     def _run_cmaes(self, restart: Restart, restart_number: int) -> Evaluating[None]:
         """Run one CMA-ES, until the search is finished or a restart is due."""
         cmaes = self._new_cmaes(restart, restart_number)
         control = self.optimizer.new_control()
         max_archive_size = self.archive.size + restart.max_evaluations
         sampling = Sampling()
+        n_idle = 0
         while not self._is_finished() and self.archive.size < max_archive_size:
             generation = self._sample(cmaes, sampling, restart_number)
             self.current = generation
-            told = yield from control.rank(generation)
-            generation.told = np.where(generation.expected_failures(), np.inf, told)
+            generation.told = yield from rank_with(control, generation)
+            n_idle = 0 if self.archive.size > generation.archive_size else n_idle + 1
+            if n_idle > _MAX_IDLE_GENERATIONS:
+                raise self._never_evaluates(f"{_MAX_IDLE_GENERATIONS:,} generations in a row")
             if sampling.inject is None:
                 self.generations.append(generation)
             else:
@@ -135,7 +151,7 @@ class Search:
             **options,
         )
 
-    def _sample(self, cmaes: CMAES, sampling: Sampling, restart_number: int) -> Generation:
+    def _sample(self, cmaes: CMAES, sampling: Sampling, restart_number: int) -> RunningGeneration:
         cmaes.scale_population(sampling.k_lambda, sampling.k_mu)
         cmaes.change_distribution(sampling.mean, sampling.transform, sampling.sigma_factor)
         # pycma raises an error when it enforces a limit in one dimension.
@@ -144,7 +160,7 @@ class Search:
         x, state = cmaes.ask(sampling.inject)
         if self.start.box is not None and self._folds_points:
             state = FoldedState(state.mean, state.sigma, state.C, self.start.box)
-        return Generation(
+        return RunningGeneration(
             self.snap(x),
             state,
             cmaes.mu,

@@ -23,14 +23,15 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_flag, check_number
+from surrobench.optimizers.archive import Evaluating
 from surrobench.optimizers.cmaes import RELATIVE_TOLERANCE
-from surrobench.optimizers.generation import Evaluating, Generation, Sampling
 from surrobench.optimizers.model_optimum import (
     minimize_model,
     on_lattice,
     with_training_set_for_noise,
 )
-from surrobench.optimizers.predictions import Prediction, TrainedModel, shift_to_best, try_train
+from surrobench.optimizers.predictions import IMPROVEMENT_MARGIN, Prediction, TrainedModel
+from surrobench.optimizers.running_generation import RunningGeneration, Sampling
 from surrobench.recipes import Recipe
 from surrobench.surrogates.auto import AutoGP
 from surrobench.surrogates.gp import GaussianProcess
@@ -38,9 +39,8 @@ from surrobench.surrogates.model import Model, uses_ranks_only
 from surrobench.surrogates.selection import Selection
 from surrobench.surrogates.state import State
 
-# As in DTS-CMA-ES: the share α of a population that is evaluated, and the improvement margin.
+# As in DTS-CMA-ES: the share α of a population that is evaluated.
 _ALPHA = 0.05
-IMPROVEMENT_MARGIN = 0.05
 
 # This is `model=auto`.
 AUTO_MODEL = Model("auto", Recipe(AutoGP), selection=Selection("neighbour_rank", 15, None))
@@ -127,10 +127,12 @@ class TrustRegion:
         # so that a generation costs one fit and not two.
         self._trained: TrainedModel | None = None
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Evaluate a step or the most promising samples, and return the values for CMA-ES."""
         min_training_size = _min_training_size(generation)
-        yield from generation.evaluate_until_archive_holds(min_training_size)
+        if (missing := min_training_size - generation.archive.size) > 0:
+            as_sampled = range(generation.population_size)
+            yield from generation.evaluate_next(as_sampled, missing, until_one_succeeds=False)
         self._n_generations += 1
         if not self._initial_size:
             self._initial_size = generation.state.size
@@ -139,7 +141,7 @@ class TrustRegion:
 
         trained = self._trained
         if trained is None:
-            trained = try_train(generation, model, min_training_size)
+            trained = generation.try_train(model, min_training_size)
         self._trained = None
         if trained is None:
             return (yield from generation.evaluate_the_rest())
@@ -167,12 +169,11 @@ class TrustRegion:
             return (yield from generation.evaluate_the_rest())
 
         generation.next_sampling = next_sampling
-        told = second.values.copy()
         # Under noise a prediction is more reliable than a single evaluation.
+        generation.tells_true_values = not generation.noisy
         if not generation.noisy:
             generation.restart_requested = self._should_restart(generation, second.values)
-            told[generation.is_evaluated] = generation.true_values
-        return shift_to_best(told, generation.archive.best, generation.takes_any_scale)
+        return second.values
 
     def _is_default_model(self, model: Model) -> bool:
         """Return whether this is the model that ships with the optimizer, whatever its label."""
@@ -181,26 +182,26 @@ class TrustRegion:
         return is_auto_gp and has_default_training_set(model)
 
     def _refit_and_predict(
-        self, generation: Generation, model: Model, margin: float = 0
+        self, generation: RunningGeneration, model: Model, margin: float = 0
     ) -> Prediction | None:
-        self._trained = try_train(generation, model, _min_training_size(generation))
+        self._trained = generation.try_train(model, _min_training_size(generation))
         return None if self._trained is None else self._trained.predict(generation.x, margin)
 
     def _rank_without_step(
-        self, generation: Generation, model: Model
+        self, generation: RunningGeneration, model: Model
     ) -> Evaluating[tuple[Prediction | None, Sampling]]:
         """Predict the population when no step was accepted. A subclass may evaluate more first."""
         yield from ()
         return self._refit_and_predict(generation, model), Sampling()
 
-    def _is_exploring(self, generation: Generation) -> bool:
+    def _is_exploring(self, generation: RunningGeneration) -> bool:
         if generation.noisy:
             return True
         if generation.restart == 0:
             return False
         return generation.state.size > _EXPLORATION_END_SIZE * self._initial_size
 
-    def _choose_model(self, generation: Generation, is_exploring: bool) -> Model:
+    def _choose_model(self, generation: RunningGeneration, is_exploring: bool) -> Model:
         if not generation.noisy:
             return _EXPLORATION_MODEL if is_exploring and self._has_default_model else self.model
         if self._noise_level > _LOW_NOISE:
@@ -208,17 +209,17 @@ class TrustRegion:
         return self.model
 
     def _evaluate_promising_samples(
-        self, generation: Generation, prediction: Prediction
+        self, generation: RunningGeneration, prediction: Prediction
     ) -> Evaluating[None]:
         """Evaluate one point in twenty, and up to half where noise hides the differences."""
         alpha = np.interp(self._noise_level, (_LOW_NOISE, _HIGH_NOISE), (_ALPHA, _MAX_ALPHA))
         count = math.ceil(alpha * generation.population_size)
-        yield from generation.evaluate_until_one_succeeds(prediction.most_promising_first, count)
+        yield from generation.evaluate_next(prediction.most_promising_first, count)
         if generation.noisy:
             self._update_noise_level(generation, prediction.values)
         self._step_is_due = True
 
-    def _update_noise_level(self, generation: Generation, predicted: Floats) -> None:
+    def _update_noise_level(self, generation: RunningGeneration, predicted: Floats) -> None:
         errors = np.abs(generation.true_values - predicted[generation.is_evaluated])
         errors = errors[np.isfinite(errors)]
         if len(errors):
@@ -226,7 +227,7 @@ class TrustRegion:
             self._noise_level += _NOISE_SMOOTHING_RATE * (ratio - self._noise_level)
 
     def _step(
-        self, generation: Generation, trained: TrainedModel, sample_order: Ints
+        self, generation: RunningGeneration, trained: TrainedModel, sample_order: Ints
     ) -> Evaluating[Sampling]:
         """Evaluate the model's optimum, and return how the distribution is to follow it.
 
@@ -278,12 +279,12 @@ class TrustRegion:
             sigma_factor=min(max(_SIGMA_FACTOR_PER_LENGTH * step_length, 1), _MAX_SIGMA_FACTOR),
         )
 
-    def _should_restart(self, generation: Generation, predicted: Floats) -> bool:
+    def _should_restart(self, generation: RunningGeneration, predicted: Floats) -> bool:
         if generation.state.size > _MAX_SIZE_FOR_RESTART * self._initial_size:
             return False
         return self._has_converged(generation, predicted) or _is_hopeless(generation, predicted)
 
-    def _has_converged(self, generation: Generation, predicted: Floats) -> bool:
+    def _has_converged(self, generation: RunningGeneration, predicted: Floats) -> bool:
         n_recent = min(self._n_generations, _RECENT_VALUES_PER_DIMENSION * generation.dimension)
         recent = generation.archive.y[-n_recent:]
         best_few = np.sort(recent[np.isfinite(recent)])[:_CONVERGENCE_COUNT]
@@ -300,11 +301,11 @@ def has_default_training_set(model: Model) -> bool:
     return is_whitened and model.selection == AUTO_MODEL.selection
 
 
-def _min_training_size(generation: Generation) -> int:
+def _min_training_size(generation: RunningGeneration) -> int:
     return generation.dimension + 2
 
 
-def _is_hopeless(generation: Generation, predicted: Floats) -> bool:
+def _is_hopeless(generation: RunningGeneration, predicted: Floats) -> bool:
     """Return whether a restart cannot reach the value that an earlier run has found."""
     if generation.restart == 0:
         return False

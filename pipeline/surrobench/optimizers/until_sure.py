@@ -20,11 +20,11 @@ import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.errors import UserError, check_integer, check_number
-from surrobench.optimizers.generation import Evaluating, Generation, Sampling
-from surrobench.optimizers.predictions import Prediction, TrainedModel, try_train
+from surrobench.optimizers.archive import Evaluating
+from surrobench.optimizers.predictions import IMPROVEMENT_MARGIN, Prediction, TrainedModel
+from surrobench.optimizers.running_generation import RunningGeneration, Sampling
 from surrobench.optimizers.trust_region import (
     AUTO_MODEL,
-    IMPROVEMENT_MARGIN,
     TrustRegion,
     has_default_training_set,
     transform_towards,
@@ -90,7 +90,7 @@ class UntilSure(TrustRegion):
             )
         self._has_defaults = self._has_default_model and not is_changed
 
-    def rank(self, generation: Generation) -> Evaluating[Floats]:
+    def rank(self, generation: RunningGeneration) -> Evaluating[Floats]:
         """Evaluate a step or the most promising samples, and return the values for CMA-ES."""
         if self._has_defaults and generation.dimension > self.max_dimension:
             self.model = AUTO_MODEL
@@ -105,17 +105,17 @@ class UntilSure(TrustRegion):
         return all(np.array_equal(estimator.values[name], shipped[name]) for name in shipped)
 
     def _step(
-        self, generation: Generation, trained: TrainedModel, sample_order: Ints
+        self, generation: RunningGeneration, trained: TrainedModel, sample_order: Ints
     ) -> Evaluating[Sampling]:
         if self._has_default_model and self.model is not AUTO_MODEL:
-            exact = try_train(generation, AUTO_MODEL, min_size=2)
+            exact = generation.try_train(AUTO_MODEL, min_size=2)
             if exact is None:
                 return Sampling()
             trained = exact
         return (yield from super()._step(generation, trained, sample_order))
 
     def _rank_without_step(
-        self, generation: Generation, model: Model
+        self, generation: RunningGeneration, model: Model
     ) -> Evaluating[tuple[Prediction | None, Sampling]]:
         # Exploring needs only a rough ranking, and under noise a ranking is never sure.
         if not self._knows_certainty or self._is_exploring(generation):
@@ -136,7 +136,7 @@ class UntilSure(TrustRegion):
                 return None, Sampling()
             yield from self._evaluate_promising_samples(generation, prediction)
 
-    def _is_sure(self, generation: Generation, fitted: FittedModel) -> bool:
+    def _is_sure(self, generation: RunningGeneration, fitted: FittedModel) -> bool:
         mean, covariance = fitted.estimator.predict_joint(fitted.inputs(generation.x))
         return rank_agreement(mean, covariance, generation.rng) >= self.certainty
 

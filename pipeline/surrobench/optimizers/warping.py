@@ -39,6 +39,9 @@ class Warp:
     def invert(self, warped: Floats) -> Floats:
         return warped
 
+    def invert_std(self, warped: Floats, std: Floats) -> Floats:
+        return std
+
 
 @dataclass(frozen=True)
 class LogWarp(Warp):
@@ -56,6 +59,10 @@ class LogWarp(Warp):
         logarithms = np.minimum(np.abs(warped) + math.log(self.unit), math.log(_MAX_VALUE))
         values = self.centre + np.sign(warped) * (np.exp(logarithms) - self.unit)
         return in_order_of(warped, values)
+
+    def invert_std(self, warped: Floats, std: Floats) -> Floats:
+        """Return half the width of the interval of one standard deviation around each value."""
+        return self.invert(warped + std) / 2 - self.invert(warped - std) / 2
 
 
 def choose_warp(whitened: Floats, y: Floats, is_plain_gp: bool = False) -> Warp:

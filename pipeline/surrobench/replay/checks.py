@@ -15,9 +15,9 @@ from surrobench.surrogates.state import State
 _EASY_TASK = "a tilted bowl"
 _POPULATION_SIZE = 20
 # A Kendall's τ below this on the easy task means that the model's sign is wrong.
-_REVERSED_TAU = -0.3
+REVERSED_TAU = -0.3
 # Checks always have a time limit, since the fits then run in a process whose crash can be reported.
-_DEFAULT_TIME_LIMIT = 60.0
+DEFAULT_TIME_LIMIT = 60.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class CheckResult:
 
 def check_model(spec: ModelSpec) -> Iterator[CheckResult]:
     """Fit the model on each of `check_tasks`, and then test how it behaves on the easy one."""
-    spec = replace(spec, time_limit=spec.time_limit or _DEFAULT_TIME_LIMIT)
+    spec = replace(spec, time_limit=spec.time_limit or DEFAULT_TIME_LIMIT)
     stop_timed_worker()
     tasks = check_tasks()
     predictions = {}
@@ -63,7 +63,7 @@ def _check_ranking(predicted: Floats, true: Floats) -> CheckResult:
         detail = "it predicts one value for every point, which scores chance"
         return CheckResult("ranks", False, detail)
     tau = kendall_tau(predicted, true)
-    if tau < _REVERSED_TAU:
+    if tau < REVERSED_TAU:
         detail = f"it ranks the bowl backwards (τ = {tau:.2f}); lower predictions must mean better"
         return CheckResult("ranks", False, detail)
     return CheckResult("ranks", True, f"τ = {tau:.2f} on the bowl")

@@ -22,7 +22,7 @@ import pyarrow as pa
 
 from surrobench.arrays import Floats
 from surrobench.dataset.predictions import OK, SCHEMA
-from surrobench.errors import check_integer, check_positive, describe
+from surrobench.errors import UserError, check_integer, check_positive, describe
 from surrobench.execution.changes.file_access import Reads, add_reads, tracing_reads
 from surrobench.execution.changes.fingerprint import code_fingerprint, module_of
 from surrobench.execution.worker import Worker, WorkerDied
@@ -87,6 +87,8 @@ class Prediction:
     seconds: float | None = None
     error_location: str | None = None
     """The innermost line of the model's own code that an exception passed through."""
+    n_train: int | None = None
+    """The size of the training set, unless the fit never returned."""
 
     @property
     def explanation(self) -> str:
@@ -122,8 +124,8 @@ def predictions_table(spec: ModelSpec, batch: GenerationBatch) -> pa.Table:
             "model": spec.label,
             "run_id": batch.run_id,
             "generation": task.generation,
-            "n_train": len(task.y_train),
             **vars(prediction),
+            "n_train": len(task.y_train) if prediction.n_train is None else prediction.n_train,
         }
         for task, prediction in replay_batch(spec, batch)
     ]
@@ -146,7 +148,8 @@ def _fit_and_predict(model: Model, task: RankingTask, seed: int) -> Prediction:
     started = time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            fitted = model.fit(task.x_train, task.y_train, task.state, seed)
+            task = task.selected_by(model.selection)
+            fitted = model.fit(task.x_train, task.y_train, task.state, seed, task.context_in)
             predicted, std = fitted.predict_with_std(task.population)
             seconds = time.perf_counter() - started
             values = fitted.to_values(predicted)
@@ -154,25 +157,32 @@ def _fit_and_predict(model: Model, task: RankingTask, seed: int) -> Prediction:
             raise BadPrediction("not_finite", "the predictions overflow on the objective's scale")
         if std is not None:
             std = std * fitted.scale
-        return Prediction(OK, predicted=values, predicted_std=std, seconds=seconds)
+        return Prediction(OK, None, values, std, seconds, n_train=len(task.y_train))
     except BadPrediction as error:
-        return _failed(error.status, str(error), started)
+        return _failed(error.status, str(error), started, task)
     except (Exception, SystemExit) as error:
         raise_if_environment_is_broken(error, model.label)
-        return _failed("error", describe(error), started, _error_location(error, model))
+        return _failed("error", describe(error), started, task, _error_location(error, model))
 
 
-def _failed(status: str, message: str, started: float, location: str | None = None) -> Prediction:
-    seconds = time.perf_counter() - started
+def _failed(
+    status: str, message: str, started: float, task: RankingTask, location: str | None = None
+) -> Prediction:
     return Prediction(
-        status, message[:_MAX_MESSAGE_LENGTH], seconds=seconds, error_location=location
+        status,
+        message[:_MAX_MESSAGE_LENGTH],
+        seconds=time.perf_counter() - started,
+        error_location=location,
+        n_train=len(task.y_train),
     )
 
 
 def _error_location(error: BaseException, model: Model) -> str | None:
     model_modules = {module_of(target) for target in model.code()}
     location = None
-    for frame, line in traceback.walk_tb(error.__traceback__):
+    # An error of a user's selection is the cause of one that names it.
+    raised = error.__cause__ if isinstance(error, UserError) and error.__cause__ else error
+    for frame, line in traceback.walk_tb(raised.__traceback__):
         if frame.f_globals.get("__name__") in model_modules:
             location = f"{frame.f_code.co_filename}, line {line}"
     return location

@@ -5,14 +5,15 @@ been evaluated by then, and the state of CMA-ES. Nothing here holds the populati
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from surrobench.arrays import Floats, Ints
 from surrobench.dataset.predictions import FLAT_POPULATION, TOO_FEW_POINTS
 from surrobench.dataset.run import Run
-from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION, Selection
+from surrobench.surrogates.context import Context, make_context
+from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION, Selection, SelectionFunction
 from surrobench.surrogates.state import State
 
 # T_k(A), the training set of DTS-CMA-ES.
@@ -30,6 +31,19 @@ class RankingTask:
     state: State
     skipped: str | None = None
     """The reason, if no model is fitted on this generation."""
+    archive: tuple[Floats, Floats] | None = None
+    """All evaluated points and their values. None stands for the training set."""
+
+    def context_in(self, state: State) -> Context:
+        return make_context(state, self.population, *self.archive or (self.x_train, self.y_train))
+
+    def selected_by(self, selection: Selection | SelectionFunction) -> "RankingTask":
+        """Return the task with the training set of a user's function, if the selection is one."""
+        if isinstance(selection, Selection):
+            return self
+        x, y = self.archive or (self.x_train, self.y_train)
+        rows = selection.rows(x, y, self.population, self.state)
+        return replace(self, x_train=x[rows], y_train=y[rows], archive=(x, y))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +80,16 @@ class GenerationBatch:
             generations=generations,
         )
 
-    def tasks(self, selection: Selection) -> Iterator[RankingTask]:
-        """Yield a task for each generation, with the training set that `selection` chooses."""
+    def tasks(self, selection: Selection | SelectionFunction) -> Iterator[RankingTask]:
+        """Yield a task for each generation, with the training set that `selection` chooses.
+
+        A user's function can fail or hang like a fit, so it runs only later, in `selected_by`.
+        """
         for generation in self.generations:
-            rows = self._training_rows(generation, selection)
+            size = generation.archive_size
+            rows = np.arange(0)
+            if isinstance(selection, Selection):
+                rows = self._training_rows(generation, selection)
             yield RankingTask(
                 generation=generation.number,
                 x_train=self.archive_x[rows],
@@ -77,6 +97,7 @@ class GenerationBatch:
                 population=generation.population,
                 state=generation.state,
                 skipped=self._reason_to_skip(generation),
+                archive=(self.archive_x[:size], self.archive_y[:size]),
             )
 
     def _training_rows(self, generation: _SampledGeneration, selection: Selection) -> Ints:

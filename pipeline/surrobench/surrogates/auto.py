@@ -67,6 +67,8 @@ class AutoGP:
         If an argument has the wrong type or is out of range.
     """
 
+    default_selection = "tk_15_no_radius"
+
     def __init__(
         self, log_warp: bool = True, quadratic: bool = True, noise_power: float = 2
     ) -> None:

@@ -70,10 +70,29 @@ def predict_asking_for_std(estimator: Any, x: Floats) -> Any:
 
 def uses_ranks_only(estimator: Any) -> bool:
     """Return whether the estimator's predictions have an order but no unit."""
-    if hasattr(estimator, "uses_ranks_only"):
-        return bool(estimator.uses_ranks_only)
-    inner = _inner_estimator(estimator)
-    return inner is not None and uses_ranks_only(inner)
+    return bool(declared(estimator, "uses_ranks_only"))
+
+
+def declared(estimator: Any, name: str) -> Any:
+    """Return an attribute of the estimator, or else of the one inside it, or else None."""
+    if not hasattr(estimator, name):
+        inner = _inner_estimator(estimator)
+        return None if inner is None else declared(inner, name)
+    value = getattr(estimator, name)
+    # Python makes a method of a function in a class, even of one that has no `self`.
+    if isinstance(value, MethodType):
+        first, *others = _parameters_of(value) or ["self"]
+        if first == "context" or not others:
+            return value.__func__
+    return value
+
+
+def context_keywords(estimator: Any) -> list[str]:
+    """Return the keywords under which `fit` takes a context: its own, or its Pipeline's steps'."""
+    if _is_from_sklearn(type(estimator)) and hasattr(estimator, "steps"):
+        steps = estimator.steps
+        return [f"{name}__{key}" for name, step in steps for key in context_keywords(step)]
+    return ["context"] if "context" in _parameters_of(getattr(estimator, "fit", None)) else []
 
 
 def _inner_estimator(wrapper: Any) -> Any:
@@ -100,23 +119,29 @@ def _is_from_sklearn(code: object) -> bool:
 
 
 def _read_signature(predict: Callable[..., Any]) -> GivesStd:
-    # Reading a signature is slow, so the answer is cached for the function behind a method, which
-    # all estimators of a class share. Any other callable may hold a whole fitted model.
-    if isinstance(predict, MethodType):
-        return _cached_answer_of_signature(predict.__func__)
-    return _answer_of_signature(predict)
-
-
-def _answer_of_signature(function: Callable[..., Any]) -> GivesStd:
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return GivesStd.PERHAPS  # Compiled code may have no signature.
+    parameters = _parameters_of(predict)
     if "return_std" in parameters:
         return GivesStd.YES
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+    if inspect.Parameter.VAR_KEYWORD in parameters.values():
         return GivesStd.PERHAPS
     return GivesStd.NO
 
 
-_cached_answer_of_signature = lru_cache(maxsize=256)(_answer_of_signature)
+def _parameters_of(function: Any) -> dict[str, Any]:
+    """Return the kind of each parameter by its name, with the `self` of a method."""
+    # Reading a signature is slow, so the answer is cached for the function behind a method, which
+    # all estimators of a class share. Any other callable may hold a whole fitted model.
+    if isinstance(function, MethodType):
+        return _cached_parameters(function.__func__)
+    return _read_parameters(function)
+
+
+def _read_parameters(function: Any) -> dict[str, Any]:
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {"keywords": inspect.Parameter.VAR_KEYWORD}  # Compiled code may have no signature.
+    return {name: parameter.kind for name, parameter in parameters.items()}
+
+
+_cached_parameters = lru_cache(maxsize=256)(_read_parameters)

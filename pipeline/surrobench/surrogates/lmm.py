@@ -34,6 +34,9 @@ class LocalQuadratic:
         Their values.
     """
 
+    # It finds the nearest points itself.
+    default_selection = "all"
+
     def fit(self, x: ArrayLike, y: ArrayLike) -> Self:
         """Store points `x` of shape (n, d) and values `y` of shape (n,); return the model."""
         self.x_, self.y_ = as_training_set(x, y)

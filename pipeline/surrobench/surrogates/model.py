@@ -5,7 +5,7 @@ knows how to build one, which points to train it on, and how to preprocess them.
 a `FittedModel`, which applies the same preprocessing to queries and checks the predictions.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Protocol
@@ -19,11 +19,13 @@ from surrobench.recipes import Recipe
 from surrobench.surrogates.capabilities import (
     GivesStd,
     call_predict,
+    context_keywords,
     gives_std,
     predict_asking_for_std,
 )
 from surrobench.surrogates.capabilities import uses_ranks_only as uses_ranks_only
-from surrobench.surrogates.selection import Selection
+from surrobench.surrogates.context import Context, make_context
+from surrobench.surrogates.selection import Selection, SelectionFunction
 from surrobench.surrogates.state import State
 
 PREPROCESSINGS = ("whitened", "raw")
@@ -34,15 +36,17 @@ BBOB_DOMAIN_WIDTH = 10.0
 class Surrogate(Protocol):
     """Two methods, as in scikit-learn. Lower predictions mean better points.
 
-    Three things are optional:
+    These things are optional:
 
+    - A parameter `context` of `fit` gets a `Context`.
+    - `default_selection` and `default_preprocessing` say how the training set is made.
     - `predict(x, return_std=True)` returns values and their standard deviations.
     - A `random_state` that is left at None gets a seed for each fit.
     - `uses_ranks_only = True` asks for values that are not standardized, and declares that the
       predictions are not on the scale of those values.
 
-    A Pipeline, or another wrapper whose `predict` passes its keywords on, has the first and the
-    last of these if the estimator inside it has.
+    A Pipeline, or another wrapper whose `predict` passes its keywords on, declares what the
+    estimator inside it does, and gives its standard deviations.
     """
 
     def fit(self, x: Floats, y: Floats) -> object: ...
@@ -68,7 +72,7 @@ class Model:
     preprocessing: str = "whitened"
     """With "whitened", points are whitened by the sampling distribution and values standardized.
     With "raw", points are only divided by a constant."""
-    selection: Selection = field(default_factory=Selection)
+    selection: Selection | SelectionFunction = field(default_factory=Selection)
     """Chooses the training set. Callers apply it before they call `fit`."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The configuration that this model was made from, for cache keys and reports."""
@@ -80,7 +84,9 @@ class Model:
 
     def code(self) -> list[Any]:
         """Return the modules, classes and functions that its predictions depend on."""
-        return list(self.recipe.code())
+        selection = self.selection
+        of_selection = selection.recipe.code() if isinstance(selection, SelectionFunction) else ()
+        return [*self.recipe.code(), *of_selection]
 
     def check(self) -> Any:
         """Return a new estimator, or raise a `UserError` if the recipe does not build one."""
@@ -101,8 +107,20 @@ class Model:
             )
         return estimator
 
-    def fit(self, x: Floats, y: Floats, state: State, seed: int, **arguments: Any) -> "FittedModel":
-        """Fit a new estimator. `arguments` go to its constructor, and override the recipe's."""
+    def fit(
+        self,
+        x: Floats,
+        y: Floats,
+        state: State,
+        seed: int,
+        context_in: Callable[[State], Context] | None = None,
+        **arguments: Any,
+    ) -> "FittedModel":
+        """Fit a new estimator. `arguments` go to its constructor, and override the recipe's.
+
+        `context_in(state)` is called only if the estimator takes a context. Without it, the
+        training set stands for the archive and the population.
+        """
         estimator = self._seeded_estimator(seed, arguments)
         if self.preprocessing == "raw":
             fitted = FittedModel(estimator, state, offset=0.0, scale=1.0, is_whitened=False)
@@ -111,7 +129,11 @@ class Model:
         else:
             mean, std = standardization(y)
             fitted = FittedModel(estimator, state, offset=mean, scale=std)
-        estimator.fit(fitted.inputs(x), (y - fitted.offset) / fitted.scale)
+        keywords = {}
+        if names := context_keywords(estimator):
+            context = context_in(state) if context_in else make_context(state, x, x, y)
+            keywords = dict.fromkeys(names, context)
+        estimator.fit(fitted.inputs(x), (y - fitted.offset) / fitted.scale, **keywords)
         return fitted
 
     def _seeded_estimator(self, seed: int, arguments: dict[str, Any]) -> Surrogate:

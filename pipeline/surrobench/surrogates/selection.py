@@ -9,16 +9,21 @@ The optimizers and the replay both select with this code.
 from __future__ import annotations
 
 import math
+import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri
 
-from surrobench.arrays import Floats, Ints
-from surrobench.errors import UserError, check_choice, check_integer, check_number
+from surrobench.arrays import Floats, Ints, as_rows
+from surrobench.errors import UserError, check_choice, check_integer, check_number, describe
+from surrobench.recipes import Recipe
+from surrobench.surrogates.context import Context, make_context
 from surrobench.surrogates.state import State, is_covariance
 
 METHODS = ("neighbour_rank", "nearest", "recent")
@@ -60,6 +65,40 @@ class Selection:
         if self.radius_factor is None:
             return math.inf
         return self.radius_factor * _radius_of_99_percent(dimension)
+
+
+@dataclass(frozen=True, eq=False)
+class SelectionFunction:
+    """A user's selection: a function that takes a `Context`, and returns rows of its archive."""
+
+    recipe: Recipe
+    """Builds the function."""
+
+    @classmethod
+    def of(cls, function: Callable[[Context], Any]) -> SelectionFunction:
+        return cls(Recipe(function, is_partial=True))
+
+    @property
+    def name(self) -> str:
+        target = self.recipe.target
+        return str(getattr(target, "__name__", type(target).__name__))
+
+    def rows(self, x: Floats, y: Floats, population: Floats, state: State) -> Ints:
+        """Return the function's rows in its order, without those of failed evaluations."""
+        if not np.isfinite(y).any():
+            return np.arange(0)
+        try:
+            chosen = self.recipe()(make_context(state, population, x, y))
+        except Exception as error:
+            raise UserError(f"selection {self.name} raised {describe(error)}") from error
+        try:
+            rows = as_rows(chosen, len(y))
+        except IndexError:
+            raise UserError(
+                f"selection {self.name} must return rows of `context.archive_x`, here from 0 to "
+                f"{len(y) - 1}, and not {reprlib.repr(chosen)}"
+            ) from None
+        return rows[np.isfinite(y[rows])]
 
 
 def select_training_set(

@@ -203,7 +203,9 @@ def _unusual_settings(spec: ModelSpec) -> str:
     settings = []
     if spec.model.preprocessing != "whitened":
         settings.append(f"preprocessing={spec.model.preprocessing}")
-    if spec.model.selection != Selection():
+    if not isinstance(spec.model.selection, Selection):
+        settings.append(f"the selection {spec.model.selection.name}")
+    elif spec.model.selection != Selection():
         settings += [
             f"selection.{key}={value}" for key, value in vars(spec.model.selection).items()
         ]

@@ -15,7 +15,7 @@ def models_to_benchmark(
     models: Sequence[Any],
     label: str | Sequence[str] | None,
     preprocessing: str | None,
-    selection: str | None,
+    selection: Any,
     time_limit: float | None,
     config_dir: Path | str | None,
 ) -> list[ModelSpec]:

@@ -15,7 +15,7 @@ from surrobench.dataset.run import Run
 from surrobench.errors import UserError, check_integer
 from surrobench.replay.tasks import GenerationBatch, spread_evenly
 from surrobench.surrogates.model import standardization
-from surrobench.surrogates.selection import Selection
+from surrobench.surrogates.selection import Selection, SelectionFunction
 from surrobench.surrogates.state import State
 from surrobench.workflows.given_models import IterationSettings
 
@@ -137,7 +137,7 @@ def recorded_generations(
 
 
 def generations_of_run(
-    run: Run, selection: Selection, generations_per_run: int | None
+    run: Run, selection: Selection | SelectionFunction, generations_per_run: int | None
 ) -> Iterator[RecordedGeneration]:
     batch = GenerationBatch.of(run, spread_evenly(run.n_generations, generations_per_run))
     # All generations share the archive, which is too large to copy for each. The rest is copied.
@@ -148,6 +148,7 @@ def generations_of_run(
     for task in batch.tasks(selection):
         if task.skipped:
             continue
+        task = task.selected_by(selection)
         number = task.generation
         rows = run.population(number)
         is_new = ~is_repeat[rows]

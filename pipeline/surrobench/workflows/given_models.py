@@ -10,19 +10,27 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from surrobench.config.building import build_model, build_selection
+from surrobench.config.building import build_optimizer, build_selection
 from surrobench.config.command import Command
+from surrobench.config.given_model import model_from, with_keywords
 from surrobench.config.jobs import Job
-from surrobench.config.labels import TRAINING_SET_KEYS, format_label, keys_without_effect
-from surrobench.config.objects import model_for_object
-from surrobench.config.overrides import MODEL_SECTIONS, Override, Overrides, split_at_commas
+from surrobench.config.labels import TRAINING_SET_KEYS, format_label
+from surrobench.config.overrides import (
+    MODEL_SECTIONS,
+    OPTIMIZER_SECTIONS,
+    Override,
+    Overrides,
+    split_at_commas,
+)
+from surrobench.config.search import choose_optimizer, is_control
 from surrobench.config.user_modules import watch_for_edits
 from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
 from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec
-from surrobench.surrogates.selection import Selection
+from surrobench.surrogates.selection import Selection, SelectionFunction
+from surrobench.workflows.control_checks import ControlSpec
 from surrobench.workflows.request import SUBSET_KEYS, Request, metric_from
 
 # An override starts with its key. In a label, a bracket or a space comes before any equals sign.
@@ -42,7 +50,7 @@ class ScoreSettings:
 class IterationSettings:
     out: Path
     subset: Subset
-    selection: Selection
+    selection: Selection | SelectionFunction
 
 
 def score_settings(
@@ -53,7 +61,7 @@ def score_settings(
     *,
     label: str | None,
     preprocessing: str | None,
-    selection: str | None,
+    selection: Any,
     time_limit: float | None,
     metric: Any,
     config_dir: Path | str | None,
@@ -77,14 +85,53 @@ def score_settings(
 
 
 def iteration_settings(
-    out: Path | str | None, overrides: Sequence[str], subset: Subset, selection: str | None
+    out: Path | str | None, overrides: Sequence[str], subset: Subset, selection: Any
 ) -> IterationSettings:
     """Check the arguments of `iter_generations`."""
     request = _read_request(out, overrides)
     subset = _combined_subset(request, subset)
-    chosen = _with_keywords(Overrides(), selection=selection)
-    settings = request.jobs[0].resolver().training_set_settings({}, chosen)
-    return IterationSettings(request.out, subset, build_selection(settings["selection"]))
+    if not callable(selection):
+        chosen = with_keywords(Overrides(), selection=selection)
+        selection = request.jobs[0].resolver().training_set_settings({}, chosen)["selection"]
+    return IterationSettings(request.out, subset, build_selection(selection))
+
+
+def subjects_to_check(given: Sequence[Any], **options: Any) -> list[ModelSpec | ControlSpec]:
+    """Return the evolution controls and the models that the arguments of `check_models` name."""
+    texts = [text for text in given if isinstance(text, str)]
+    overrides = Overrides(Override.parse(text) for text in texts if re.match(_OVERRIDE, text))
+    classes = [item for item in given if is_control(item)]
+    if not classes and not overrides.in_sections(*OPTIMIZER_SECTIONS):
+        return [*models_to_check(given, **options)]
+
+    of_controls = overrides.in_sections("time_limit", *OPTIMIZER_SECTIONS)
+    controls = _controls_to_check(classes, of_controls, **options)
+    others = [item for item in given if not is_control(item)]
+    others = [item for item in others if not (isinstance(item, str) and item in of_controls.texts)]
+    if not others:
+        return [*controls]
+    limit = overrides.in_sections("time_limit").texts
+    return [*controls, *models_to_check([*others, *limit], **options)]
+
+
+def _controls_to_check(
+    classes: list[Any], overrides: Overrides, **options: Any
+) -> list[ControlSpec]:
+    specs = []
+    if overrides.has("optimizer") or not classes:
+        for request in Command.parse("check", overrides.texts, **options).requests():
+            for job in request.jobs:
+                configs = job.optimizers(request.stored_models)
+                specs += [ControlSpec(build_optimizer(item), job["time_limit"]) for item in configs]
+    else:
+        _refuse_other_keys(overrides, ["time_limit", "optimizer.model"], ())
+    if classes:
+        limit = overrides.in_sections("time_limit").texts
+        job = Command.parse("check", limit, **options).jobs()[0]
+        model = overrides.value("optimizer.model")
+        optimizers = (choose_optimizer(control, model, "dts") for control in classes)
+        specs += [ControlSpec(optimizer, job["time_limit"]) for optimizer in optimizers]
+    return specs
 
 
 def models_to_check(models: Sequence[Any], **options: Any) -> list[ModelSpec]:
@@ -122,7 +169,7 @@ def models_to_check(models: Sequence[Any], **options: Any) -> list[ModelSpec]:
 
 
 def _spec_to_check(estimator: Any, job: Job) -> ModelSpec:
-    model = model_for_object(estimator, job.resolver(), job.overrides)
+    model, _ = model_from(estimator, job.resolver(), job.overrides)
     # The label tells the jobs of a sweep apart.
     changes = {item.key: item.value for item in job.overrides.in_sections(*TRAINING_SET_KEYS)}
     model = replace(model, label=format_label(model.label, changes))
@@ -130,32 +177,12 @@ def _spec_to_check(estimator: Any, job: Job) -> ModelSpec:
 
 
 def model_spec_for(
-    estimator: Any, request: Request, preprocessing: str | None = None, selection: str | None = None
+    estimator: Any, request: Request, preprocessing: str | None = None, selection: Any = None
 ) -> ModelSpec:
     """Return the model for a label, or for a class or an object with `fit` and `predict`."""
-    given = request.overrides.in_sections(*MODEL_SECTIONS)
-    overrides = _with_keywords(given, preprocessing=preprocessing, selection=selection)
+    overrides = request.overrides.in_sections(*MODEL_SECTIONS)
     resolver = request.jobs[0].resolver(request.stored_models)
-    if not isinstance(estimator, str):
-        return ModelSpec(model_for_object(estimator, resolver, overrides))
-
-    (config,) = resolver.models([estimator], overrides)
-    for key in ["model", *keys_without_effect([config.settings])]:
-        if overrides.has(key):
-            raise UserError(f"{key}= has no effect on {estimator}; leave it out")
-    model = build_model(config)
-    watch_for_edits(model.code())
-    return ModelSpec(model, config.seed)
-
-
-def _with_keywords(overrides: Overrides, **keywords: str | None) -> Overrides:
-    """Add an override for each keyword that was given."""
-    given = [Override.of(key, str(value)) for key, value in keywords.items() if value]
-    for override in given:
-        other_value = overrides.value(override.key)
-        if other_value not in (None, override.value):
-            raise UserError(f"{override.key} is both {override.value} and {other_value}; give one")
-    return Overrides([*overrides, *given])
+    return ModelSpec(*model_from(estimator, resolver, overrides, preprocessing, selection))
 
 
 def request_for(

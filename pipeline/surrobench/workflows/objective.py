@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from surrobench.arrays import Floats
-from surrobench.config.building import optimizer_from_label
+from surrobench.config.search import choose_optimizer
 from surrobench.dataset.fit_counts import warn_of_failed_fits
 from surrobench.dataset.run import Run
 from surrobench.dataset.run_files import run_files, write_run
@@ -35,11 +35,12 @@ def plan_run(
     *,
     budget: int | None,
     name: str | None,
-    optimizer: str,
+    optimizer: Any,
     sigma0: ArrayLike | None,
     f_opt: float | None,
     seed: int,
     bounds: tuple[ArrayLike, ArrayLike] | None,
+    model: Any,
 ) -> RunPlan:
     """Check the arguments of `record_objective`, and fill in their defaults."""
     if not callable(f):
@@ -64,7 +65,8 @@ def plan_run(
     check_reading_of_bounds(start, start_region.lower, start_region.upper, None)
     if start_region.box is not None:
         check_reading_of_bounds(bounds, start_region.box.lower, start_region.box.upper, None)
-    return RunPlan(problem, optimizer_from_label(optimizer), start_region, int(budget), seed)
+    chosen = choose_optimizer(optimizer, model, default="dts")
+    return RunPlan(problem, chosen, start_region, int(budget), seed)
 
 
 def record_own_run(workspace: Workspace, plan: RunPlan) -> None:

@@ -17,6 +17,7 @@ from surrobench.replay.checks import check_model
 from surrobench.replay.generation import ModelSpec
 from surrobench.replay.shards import ReplayScope
 from surrobench.replay.uncached import replay_without_cache
+from surrobench.workflows.control_checks import ControlSpec, check_control
 from surrobench.workflows.given_models import ScoreSettings
 
 # The default of `generations_per_run` in `score`, where None already means all generations.
@@ -41,10 +42,10 @@ def temporary_predictions(
         yield dataset, Inputs([predictions], scope.run_ids)
 
 
-def run_checks(specs: Sequence[ModelSpec]) -> pd.DataFrame:
-    """Return a row for each model and check."""
+def run_checks(specs: Sequence[ModelSpec | ControlSpec]) -> pd.DataFrame:
+    """Return a row for each check of each model and evolution control."""
     return pd.DataFrame(
         {"model": spec.label, **vars(result)}
         for spec in with_progress(specs, "check")
-        for result in check_model(spec)
+        for result in (check_model(spec) if isinstance(spec, ModelSpec) else check_control(spec))
     )

@@ -118,6 +118,11 @@ class GPANN:
         self.validation_share = validation_share
         self.random_state = random_state
 
+    @property
+    def default_preprocessing(self) -> str | None:
+        """The authors' code, whose last layer is linear, takes raw points."""
+        return "raw" if self.last_layer == "linear" else None
+
     def fit(self, x: ArrayLike, y: ArrayLike) -> Self:
         """Train the network and the GP.
 

@@ -54,6 +54,7 @@ class PretrainedGP:
     """
 
     needs_whitened_inputs = True
+    default_selection = "tk_15_no_radius"
     held_out: Any = None
 
     def __init__(self, parameters: os.PathLike[str] | str | Parameters | None = None) -> None:
