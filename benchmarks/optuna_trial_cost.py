@@ -14,10 +14,8 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
 import optuna
-import pandas as pd
 
 import surrobench
-from optimizers import print_frame
 
 DIMENSION = 5
 BLOCK = 1000
@@ -60,14 +58,13 @@ def main():
 
     print("# The cost of an Optuna trial\n\nWritten by `benchmarks/optuna_trial_cost.py`.")
     print(f"CPU time as a multiple of `RandomSampler`'s, on Rastrigin's function in {DIMENSION}D.")
-    rows = []
+    blocks = [f"to trial {BLOCK * (block + 1):,}" for block in range(N_BLOCKS)]
+    print(f"\n| optimizer | abandoned | {' | '.join(blocks)} | `RandomSampler`, ms |")
+    print("| --- " * (N_BLOCKS + 3) + "|")
     for optimizer, lost_share in CASES:
         ratios, peer_seconds = ratios_by_block(optimizer, lost_share)
-        cells = [f"{ratio:.1f}" for ratio in ratios]
-        rows.append([f"`{optimizer}`", f"{lost_share:.0%}", *cells, f"{1000 * peer_seconds:.2f}"])
-    blocks = [f"to trial {BLOCK * (block + 1):,}" for block in range(N_BLOCKS)]
-    columns = ["optimizer", "abandoned", *blocks, "`RandomSampler`, ms"]
-    print_frame(pd.DataFrame(rows, columns=columns))
+        cells = " | ".join(f"{ratio:.1f}" for ratio in ratios)
+        print(f"| `{optimizer}` | {lost_share:.0%} | {cells} | {1000 * peer_seconds:.2f} |")
 
 
 if __name__ == "__main__":

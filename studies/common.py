@@ -1,10 +1,11 @@
 """What the scripts share. Each runs its study, prints its page of docs/results/ and draws a figure.
 
-A script takes `out=DIR`, by default data/studies, and overrides that change its study.
+A script that calls `print_page` takes `out=DIR`, by default data/studies, and overrides that change
+its study. The others describe their arguments themselves.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -62,11 +63,21 @@ def format_difference(interval: Sequence[float]) -> str:
     return format_interval(interval, "+.3f")
 
 
+def print_rows(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a Markdown table."""
+    for line in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, line))} |", flush=True)
+
+
 def print_table(title: str, header: list[str], rows: list[list[object]]) -> None:
     print(f"## {title}\n")
-    for line in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(str, line))} |")
+    print_rows(header, rows)
     print()
+
+
+def print_frame(frame: pd.DataFrame) -> None:
+    print()
+    print_rows(list(frame.columns), frame.to_numpy())
 
 
 def plot_intervals(

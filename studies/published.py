@@ -12,12 +12,13 @@ on our results, and counts the ones we never reached: they cannot enter the mean
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from common import print_rows
 from surrobench import UserError, load_efforts
 
 CELL = ["function", "dimension", "target"]
@@ -82,10 +83,6 @@ def format_geometric_mean(ratios: pd.Series) -> str:
     return f"{np.exp(np.log(ratios).mean()):.2f}" if len(ratios) else "–"
 
 
-def print_row(cells: Iterable[object]) -> None:
-    print(f"| {' | '.join(map(str, cells))} |")
-
-
 def compare(arguments: list[str], by_function: bool) -> list[list[object]]:
     table_path, *datasets = arguments
     table = read_table(Path(table_path))
@@ -116,8 +113,7 @@ def main() -> None:
         lines = compare(options.arguments, options.by_function)
     except UserError as error:
         sys.exit(f"error: {error}")
-    for line in (HEADER, ["---"] * len(HEADER), *lines):
-        print_row(line)
+    print_rows(HEADER, lines)
 
 
 if __name__ == "__main__":

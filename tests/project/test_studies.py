@@ -1,4 +1,4 @@
-"""The scripts in studies/ and benchmarks/, on tiny versions of their work."""
+"""The scripts in studies/, on tiny versions of their work."""
 
 import re
 import runpy
@@ -12,15 +12,28 @@ from scipy.stats import spearmanr
 from support import ROOT, scores_of
 
 STUDY_FILES = sorted(ROOT.glob("studies/*.py"))
+# These count the evaluations of other libraries' runs, or repeat steps of the leaderboard's build.
+# No public call does either.
+USE_INTERNALS = {
+    *("optimizers", "optuna_samplers", "workers", "paired_runs"),
+    *("margin", "held_out_groups"),
+}
 SMALL = ["study.functions=[1,8]", "study.dimensions=[2]", "study.instances=[1,2]"]
 COCO_TARGETS = np.logspace(2, -8, 51)
+
+
+@pytest.fixture(autouse=True)
+def importable_scripts(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "studies")
+    # The scripts' shared module reads the command line when it is imported, so none is kept.
+    for path in STUDY_FILES:
+        sys.modules.pop(path.stem, None)
 
 
 @pytest.fixture
 def run_study(tmp_path, monkeypatch, capsys):
     """Run a script of studies/ in this process, with `tmp_path` as `out`; return its output."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(ROOT / "studies")
 
     def run(name, *overrides):
         script = str(ROOT / "studies" / f"{name}.py")
@@ -28,10 +41,7 @@ def run_study(tmp_path, monkeypatch, capsys):
         runpy.run_path(script, run_name="__main__")
         return capsys.readouterr().out
 
-    yield run
-    # The scripts' shared module reads the command line when it is imported.
-    for path in STUDY_FILES:
-        sys.modules.pop(path.stem, None)
+    return run
 
 
 def table_row(printed, heading):
@@ -110,8 +120,7 @@ def test_ordinal2011_puts_our_evaluations_beside_the_papers(run_study, tmp_path)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["auto", "COBYQA", "SLSQP", "lq-CMA-ES", "SLSQP+lq", "pycma"])
-def test_the_optimizer_benchmark_counts_every_evaluation(monkeypatch, optimizer):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+def test_the_optimizer_benchmark_counts_every_evaluation(optimizer):
     import optimizers as benchmark
 
     errors = []
@@ -139,7 +148,6 @@ def test_the_optimizer_benchmark_counts_every_evaluation(monkeypatch, optimizer)
 
 @pytest.mark.slow
 def test_on_the_simulated_clock_only_batches_keep_workers_waiting(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     import workers
 
     # The optimizer's own time is left out, so that the machine's speed does not matter.
@@ -155,8 +163,7 @@ def test_on_the_simulated_clock_only_batches_keep_workers_waiting(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("problem", ["neuron", "coating", "solar_module", "regression"])
-def test_the_sampler_benchmark_logs_what_optuna_sees(monkeypatch, problem):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+def test_the_sampler_benchmark_logs_what_optuna_sees(problem):
     import optuna
 
     import optuna_samplers as benchmark
@@ -170,8 +177,7 @@ def test_the_sampler_benchmark_logs_what_optuna_sees(monkeypatch, problem):
     assert len(study.best_params) == dimension
 
 
-def test_the_projected_standard_error_is_that_of_a_known_distribution(run_study):
-    """`run_study` makes the scripts importable."""
+def test_the_projected_standard_error_is_that_of_a_known_distribution():
     from paper_sampled import standard_errors
 
     rng = np.random.default_rng(0)
@@ -193,5 +199,12 @@ def test_the_sampled_paper_study_differs_from_the_whole_only_in_its_generations(
 
 
 @pytest.mark.parametrize("path", STUDY_FILES, ids=lambda path: path.stem)
-def test_a_study_uses_only_the_public_interface(path):
-    assert not re.search(r"(from|import) surrobench\.", path.read_text(encoding="utf-8"))
+def test_only_the_listed_studies_go_beyond_the_public_interface(path):
+    imports = re.findall(r"(?:from|import) surrobench\.", path.read_text(encoding="utf-8"))
+    assert bool(imports) == (path.stem in USE_INTERNALS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["margin", "held_out_groups"])
+def test_a_study_finds_what_it_takes_from_the_leaderboards_scripts(name):
+    assert "main" in runpy.run_path(str(ROOT / "studies" / f"{name}.py"))

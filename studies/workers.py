@@ -3,7 +3,7 @@
 An evaluation lasts a log-normal time, with a mean of ten seconds. The optimizer's own CPU time
 counts on the clock too, and keeps the workers waiting.
 
-    python benchmarks/workers.py   # a few minutes
+    python studies/workers.py   # a few minutes
 """
 
 import argparse
@@ -21,7 +21,9 @@ import pandas as pd
 from tqdm import tqdm
 
 import surrobench
-from optimizers import BBOB, SIGMA0, format_ratio, load_problem, print_frame
+from common import print_frame
+from optimizers import BBOB, SIGMA0, load_problem
+from paired_runs import format_censored, format_ratio
 from surrobench.analysis.evaluation_ratio import RunningTimes, evaluation_ratio
 from surrobench.analysis.running_times import running_minimum, running_times
 
@@ -140,7 +142,7 @@ def main():
         for schedule in (asynchronously, in_batches)
     )
 
-    print("# Asynchronous workers and batches\n\nWritten by `benchmarks/workers.py`.")
+    print("# Asynchronous workers and batches\n\nWritten by `studies/workers.py`.")
     print(f"{len(starts)} starts in {DIMENSION}D; budget {arguments.budget}·d; limit {limit}·d.")
     rows = []
     for name, outcomes in [("asynchronous", own), ("batches", batches)]:
@@ -152,8 +154,7 @@ def main():
         ratio = evaluation_ratio(
             [getattr(run, measure) for run in own], [getattr(run, measure) for run in batches]
         )
-        censored = f"{ratio.censored_own:.0%} / {ratio.censored_baseline:.0%}"
-        rows.append([measure, format_ratio(ratio), censored])
+        rows.append([measure, format_ratio(ratio), format_censored(ratio)])
     print_frame(pd.DataFrame(rows, columns=["to a target", "asynchronous ÷ batches", "censored"]))
 
 

@@ -1,7 +1,7 @@
 """`OptunaSampler` beside Optuna's own samplers, on the problems of `simulators.py`.
 
-    python benchmarks/optuna_samplers.py
-    python benchmarks/optuna_samplers.py --samplers surrobench TPE --seeds 1 2 --budgets 25
+    python studies/optuna_samplers.py
+    python studies/optuna_samplers.py --samplers surrobench TPE --seeds 1 2 --budgets 25
 
 Finished runs are kept in --out, so a repeated command goes on from them. Delete that folder after
 changing a sampler.
@@ -13,7 +13,6 @@ import time
 import warnings
 from functools import partial
 from itertools import product
-from multiprocessing import Pool
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,14 +22,13 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import numpy as np
 import optuna
 import pandas as pd
-from tqdm import tqdm
 
 import surrobench
-from optimizers import format_ratio, print_frame
+from common import print_frame
+from paired_runs import in_parallel, ratio_cells, save_outcome
 from simulators import PROBLEMS
 from surrobench.analysis.evaluation_ratio import RunningTimes, evaluation_ratio, scaled_targets
 from surrobench.analysis.running_times import running_minimum, running_times
-from surrobench.execution.executors import available_cores
 
 # All have their default settings. The first is compared with the others.
 SAMPLERS = {
@@ -83,24 +81,17 @@ def load_or_run(folder, job):
             return Outcome(*(column[: job.trials] for column in outcome))
     with warnings.catch_warnings(action="ignore"):
         outcome = run_sampler(job)
-    unfinished = path.with_suffix(".partial.npz")
-    np.savez(unfinished, **outcome._asdict())
-    unfinished.rename(path)
+    save_outcome(path, outcome)
     return outcome
 
 
 def measure(samplers, problems, seeds, limit, folder):
     """`limit` is the number of trials for each parameter."""
-    folder.mkdir(parents=True, exist_ok=True)
     jobs = [
         Job(sampler, problem, seed, limit * PROBLEMS[problem][1])
         for seed, problem, sampler in product(seeds, problems, samplers)
     ]
-    with Pool(available_cores()) as pool:
-        outcomes = tqdm(
-            pool.imap(partial(load_or_run, folder), jobs), total=len(jobs), disable=None
-        )
-        return dict(zip(jobs, outcomes, strict=True))
+    return in_parallel(partial(load_or_run, folder), jobs)
 
 
 def trials_to_targets(outcomes):
@@ -137,10 +128,7 @@ def summarize(outcomes, samplers, budget):
         row = {"sampler": sampler}
         if sampler != reference:
             ratio = evaluation_ratio(list(runs_of(reference).values()), list(runs.values()))
-            row[f"{reference} ÷ it"] = format_ratio(ratio)
-            row[f"censored: {reference} / it"] = (
-                f"{ratio.censored_own:.0%} / {ratio.censored_baseline:.0%}"
-            )
+            row |= ratio_cells(reference, ratio)
         row["targets"] = f"{np.mean([run.is_within_budget.mean() for run in runs.values()]):.0%}"
         seconds = [outcomes[job].own_seconds[: run.budget].mean() for job, run in runs.items()]
         # A process's first run also loads the sampler's code, which the median leaves out.
@@ -164,7 +152,7 @@ def main():
     outcomes = measure(
         arguments.samplers, arguments.problems, arguments.seeds, limit, arguments.out
     )
-    print("# Optuna's samplers\n\nWritten by `benchmarks/optuna_samplers.py`.")
+    print("# Optuna's samplers\n\nWritten by `studies/optuna_samplers.py`.")
     print(f"Seeds {', '.join(map(str, arguments.seeds))}; limit {limit}·d trials.")
     for budget in arguments.budgets:
         print(f"\n## The targets within {budget}·d trials")

@@ -1,7 +1,7 @@
 """Our optimizers beside SciPy's, pycma's and PyBADS, with the same start, box and budget.
 
-    python benchmarks/optimizers.py                  # all tables: about 40 minutes on two cores
-    python benchmarks/optimizers.py applied --optimizers auto COBYQA --seeds 1 2
+    python studies/optimizers.py   # all tables: about 40 minutes on two cores
+    python studies/optimizers.py applied --optimizers auto COBYQA --seeds 1 2
 
 Finished runs are kept in --out, so a repeated command goes on from them. Delete that folder after
 changing an optimizer. PyBADS needs `pip install pybads`.
@@ -16,7 +16,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from multiprocessing import Pool
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -28,13 +27,13 @@ import cocoex
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 import surrobench
+from common import print_frame
+from paired_runs import format_ratio, in_parallel, ratio_cells, save_outcome
 from rivals import RIVALS
 from surrobench.analysis.evaluation_ratio import RunningTimes, evaluation_ratio
 from surrobench.analysis.running_times import TARGETS, running_minimum, running_times
-from surrobench.execution.executors import available_cores
 
 REPORTED_BUDGETS = (25, 100)
 # Published expected running times are compared at these targets.
@@ -201,15 +200,12 @@ def load_or_run(folder, job):
             return outcome
     problem = load_problem(job.problem, job.bbob_dimension, job.seed)
     outcome = run_optimizer(job.optimizer, problem, job.seed, job.limit, job.has_bounds)
-    unfinished = path.with_suffix(".partial.npz")
-    np.savez(unfinished, **outcome._asdict())
-    unfinished.rename(path)
+    save_outcome(path, outcome)
     return outcome
 
 
 def measure(table, folder):
     """Return the outcome of each optimizer's runs, by problem and seed."""
-    folder.mkdir(parents=True, exist_ok=True)
     jobs = [
         Job(optimizer, problem, table.bbob_dimension, seed, table.has_bounds, table.limit)
         for seed, problem, optimizer in product(table.seeds, table.problems, table.optimizers)
@@ -218,10 +214,8 @@ def measure(table, folder):
     for optimizer in set(table.optimizers) - set(RIVALS):
         surrobench.minimize(sum, [0, 0], 1, 20, optimizer, progress=False)
     outcomes = {optimizer: {} for optimizer in table.optimizers}
-    with Pool(available_cores()) as pool:
-        results = tqdm(pool.imap(partial(load_or_run, folder), jobs), total=len(jobs), disable=None)
-        for job, outcome in zip(jobs, results, strict=True):
-            outcomes[job.optimizer][job.problem, job.seed] = outcome
+    for job, outcome in in_parallel(partial(load_or_run, folder), jobs).items():
+        outcomes[job.optimizer][job.problem, job.seed] = outcome
     return outcomes
 
 
@@ -238,10 +232,6 @@ def ratio_of(own, other, table, problems):
         ]
 
     return evaluation_ratio(times(own), times(other))
-
-
-def format_ratio(ratio):
-    return f"{ratio.ratio:.2f} [{ratio.low:.2f}, {ratio.high:.2f}]"
 
 
 def ert_shares(runs, table, budgets):
@@ -269,10 +259,7 @@ def summarize(outcomes, table):
         row = {"optimizer": name}
         if name != reference:
             ratio = ratio_of(outcomes[reference], runs, table, table.problems)
-            row[f"{reference} ÷ it"] = format_ratio(ratio)
-            row[f"censored: {reference} / it"] = (
-                f"{ratio.censored_own:.0%} / {ratio.censored_baseline:.0%}"
-            )
+            row |= ratio_cells(reference, ratio)
         needed = times_per_dimension(runs, table.limit)
         row |= {f"targets by {budget}·d": f"{(needed <= budget).mean():.1%}" for budget in budgets}
         if table.problems == BBOB:
@@ -311,12 +298,6 @@ def plot_runtime_distributions(results, path):
     figure.savefig(path, dpi=120)
 
 
-def print_frame(frame):
-    print()
-    for line in (frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()):
-        print(f"| {' | '.join(line)} |", flush=True)
-
-
 def parse_arguments():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -333,7 +314,7 @@ def parse_arguments():
 
 def main():
     arguments = parse_arguments()
-    print("# Optimizers beside others\n\nWritten by `benchmarks/optimizers.py`.", end=" ")
+    print("# Optimizers beside others\n\nWritten by `studies/optimizers.py`.", end=" ")
     print("[The finding](../findings/optimizer.md) has the method.")
     results = {}
     for name in arguments.tables or TABLES:

@@ -5,13 +5,18 @@ test split's runs of that group. It prints the page docs/results/pretrained.md. 
 `leaderboard/pretrain.py` first.
 """
 
+import sys
 from pathlib import Path
+
+# The models are trained with the settings of the script that makes the shipped one.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "leaderboard"))
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import surrobench
+from common import print_table
 from pretrain import FIRST, FIRST_STEPS, OUT
 from surrobench.analysis.curves import curve_means
 from surrobench.analysis.groups import GROUP_TITLES, OTHER, group_of
@@ -62,12 +67,6 @@ def gain(scores: pd.DataFrame, model: str, other: str) -> str:
     interval = np.ravel(mean_interval(differences, counts))
     percent = 100 * interval / np.average(by_run[other], weights=counts)
     return format_interval(*percent.tolist(), decimals=1)
-
-
-def print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
-    print(f"\n## {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
 
 
 def print_gains(scores: pd.DataFrame) -> None:
@@ -131,8 +130,8 @@ def main() -> None:
     scores = pd.concat(frames)
 
     print("# The pretrained model on the test split\n")
-    print("Written by `leaderboard/held_out_groups.py`.", end=" ")
-    print("[The model card](../reference/pretrained.md) has the method.")
+    print("Written by `studies/held_out_groups.py`.", end=" ")
+    print("[The model card](../reference/pretrained.md) has the method.\n")
     print_gains(scores)
     print_groups(scores)
     print_calibration()

@@ -1,10 +1,15 @@
 """Does the scale of DTS's improvement margin change which model needs fewer evaluations?
 
-`python leaderboard/margin.py > docs/results/margin.md` prints the table.
+`python studies/margin.py > docs/results/margin.md` prints the table.
 """
 
+import sys
 from pathlib import Path
 
+# The evaluations are counted by the code that counts them for the leaderboard.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "leaderboard"))
+
+from common import print_rows
 from savings import MATERN, PLAIN, record_and_count
 from surrobench.report.table import format_interval
 from surrobench.workflows.split_design import (
@@ -47,10 +52,10 @@ def main() -> None:
     }
 
     print("# The scale of the improvement margin\n")
-    print("Written by `leaderboard/margin.py`.", end=" ")
+    print("Written by `studies/margin.py`.", end=" ")
     print("[The finding](../findings/savings.md) has the method.\n")
     headings = [f"{suite}, {len(result.starts)} starts" for suite, result in counted.items()]
-    print(f"| evaluation ratio | {' | '.join(headings)} |\n| --- | --- | --- |")
+    rows = []
     for title, comparison in COMPARISONS.items():
         ratios = [result.ratios[comparison] for result in counted.values()]
         cells = [
@@ -58,7 +63,8 @@ def main() -> None:
             f"{ratio.censored:.0%} censored"
             for ratio in ratios
         ]
-        print(f"| {title} | {' | '.join(cells)} |")
+        rows.append([title, *cells])
+    print_rows(["evaluation ratio", *headings], rows)
 
 
 if __name__ == "__main__":
