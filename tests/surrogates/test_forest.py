@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+import sklearn
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 from model_cases import sample, tau
 from surrobench.surrogates.forest import RandomForest
@@ -24,6 +26,23 @@ def test_a_large_forest_agrees_with_scikit_learns(min_leaf, features_per_split, 
     by_tree = np.array([tree.predict(queries) for tree in reference.estimators_])
     assert (abs(mean - by_tree.mean(axis=0)) < 0.2 * std).all()
     assert_allclose(std, by_tree.std(axis=0), rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("n_points", "dimension", "min_leaf", "features_per_split"),
+    [(50, 5, 2, None), (40, 3, 6, 9), (30, 2, 1, 1), (2, 2, 2, None)],
+)
+def test_an_unknown_version_of_scikit_learn_gives_the_same_predictions(
+    monkeypatch, n_points, dimension, min_leaf, features_per_split
+):
+    x, y, queries, _ = sample(n_points, dimension)
+    model = RandomForest(20, min_leaf, features_per_split, random_state=0)
+    expected = model.fit(x, y).predict(queries, return_std=True)
+
+    monkeypatch.setattr(sklearn, "__version__", "1.90.0")
+    assert_array_equal(model.fit(x, y).predict(queries, return_std=True), expected)
+    assert isinstance(model.trees_[0], DecisionTreeRegressor)
+    assert model.predict(queries[:0]).shape == (0,)
 
 
 def test_the_forest_resolves_a_tiny_cloud_of_tiny_values():

@@ -2,7 +2,8 @@
 
 On small data, `RandomForestRegressor` spends nearly all its time cloning, seeding and validating,
 once for each tree. This module grows the same trees by calling their builder directly. The builder
-is not a public part of scikit-learn, so a test compares the two forests.
+is not a public part of scikit-learn, so it is used only in the versions that it was tested with.
+In others, `DecisionTreeRegressor` grows the same trees more slowly.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ _INPUT_RANGE = 2.0**60
 # Queries are clipped to this many ranges from the median, so that they do not overflow float32.
 # Every split lies within one range of the median, so no prediction changes.
 _MAX_RELATIVE_INPUT = 2.0
+# Add a version of scikit-learn once the tests show that its builder grows the same trees.
+_VERSIONS_WITH_KNOWN_BUILDER = ("1.9.",)
 
 
 class RandomForest:
@@ -112,7 +115,9 @@ class RandomForest:
             Their standard deviation. Only with `return_std`.
         """
         points = self._stretch_inputs(as_points(x, self.n_features_in_))
-        by_tree = np.array([tree.predict(points)[:, 0] for tree in self.trees_])
+        by_tree = np.empty((len(self.trees_), 0))
+        if len(points):  # `DecisionTreeRegressor` refuses an empty matrix.
+            by_tree = np.array([tree.predict(points).ravel() for tree in self.trees_])
         mean = self.y_offset_ + self.y_scale_ * by_tree.mean(axis=0)
         if return_std:
             return mean, self.y_scale_ * by_tree.std(axis=0)
@@ -126,51 +131,80 @@ class RandomForest:
 
     def _grow_trees(self, x: NDArray[np.float32], y: Floats) -> list[Any]:
         # Importing scikit-learn takes about a second, which other models need not pay.
-        from sklearn.tree._tree import Tree
+        import sklearn
 
         n_points, dimension = x.shape
         rng = np.random.default_rng(self.random_state)
         # A bootstrap sample is given as weights: how often each point was drawn.
         equal_chances = np.full(n_points, 1 / n_points)
-        bootstrap_counts = rng.multinomial(n_points, equal_chances, self.n_trees).astype(np.float64)
-        builder = self._tree_builder(n_points, dimension, rng)
+        samples = rng.multinomial(n_points, equal_chances, self.n_trees).astype(np.float64)
+        n_features = int(min(self.features_per_split or math.ceil(dimension / 3), dimension))
 
-        # To scikit-learn, a regression tree has one output with one class.
-        n_outputs = 1
-        n_classes = np.ones(n_outputs, dtype=np.intp)
-        values = y.reshape(n_points, n_outputs)
-        trees = []
-        for counts in bootstrap_counts:
-            tree = Tree(dimension, n_classes, n_outputs)
-            builder.build(tree, x, values, counts)
-            trees.append(tree)
-        return trees
+        is_known = sklearn.__version__.startswith(_VERSIONS_WITH_KNOWN_BUILDER)
+        grow = _grow_with_builder if is_known else _grow_with_estimator
+        random_state = np.random.RandomState(rng.bit_generator)
+        return grow(x, y, samples, int(self.min_leaf), n_features, random_state)
 
-    def _tree_builder(self, n_points: int, dimension: int, rng: np.random.Generator) -> Any:
-        """Set scikit-learn's builder up as `DecisionTreeRegressor` does."""
-        from sklearn.tree._criterion import MSE
-        from sklearn.tree._splitter import BestSplitter
-        from sklearn.tree._tree import DepthFirstTreeBuilder
 
-        features_per_split = self.features_per_split
-        if features_per_split is None:
-            features_per_split = math.ceil(dimension / 3)
-        min_leaf = int(self.min_leaf)
+def _grow_with_estimator(
+    x: NDArray[np.float32],
+    y: Floats,
+    samples: Floats,
+    min_leaf: int,
+    n_features: int,
+    random_state: np.random.RandomState,
+) -> list[Any]:
+    """Grow a tree for each row of weights in `samples`, by scikit-learn's public interface."""
+    from sklearn.tree import DecisionTreeRegressor
 
-        # These classes are Cython's, and scikit-learn passes their arguments by position.
-        splitter = BestSplitter(
-            MSE(1, n_points),  # criterion, for one output
-            int(min(features_per_split, dimension)),  # max_features
-            min_leaf,  # min_samples_leaf
-            0.0,  # min_weight_leaf
-            np.random.RandomState(rng.bit_generator),
-            None,  # monotonic_cst
-        )
-        return DepthFirstTreeBuilder(
-            splitter,
-            2 * min_leaf,  # min_samples_split
-            min_leaf,  # min_samples_leaf
-            0.0,  # min_weight_leaf
-            n_points,  # max_depth, which no tree can reach
-            0.0,  # min_impurity_decrease
-        )
+    return [
+        DecisionTreeRegressor(
+            min_samples_leaf=min_leaf, max_features=n_features, random_state=random_state
+        ).fit(x, y, sample_weight=weights)
+        for weights in samples
+    ]
+
+
+def _grow_with_builder(
+    x: NDArray[np.float32],
+    y: Floats,
+    samples: Floats,
+    min_leaf: int,
+    n_features: int,
+    random_state: np.random.RandomState,
+) -> list[Any]:
+    """Grow the same trees with one builder, which is set up as `DecisionTreeRegressor` does it."""
+    from sklearn.tree._criterion import MSE
+    from sklearn.tree._splitter import BestSplitter
+    from sklearn.tree._tree import DepthFirstTreeBuilder, Tree
+
+    n_points, dimension = x.shape
+    # To scikit-learn, a regression tree has one output with one class.
+    n_outputs = 1
+    n_classes = np.ones(n_outputs, dtype=np.intp)
+
+    # These classes are Cython's, and scikit-learn passes their arguments by position.
+    splitter = BestSplitter(
+        MSE(n_outputs, n_points),  # criterion
+        n_features,  # max_features
+        min_leaf,  # min_samples_leaf
+        0.0,  # min_weight_leaf
+        random_state,
+        None,  # monotonic_cst
+    )
+    builder = DepthFirstTreeBuilder(
+        splitter,
+        2 * min_leaf,  # min_samples_split
+        min_leaf,  # min_samples_leaf
+        0.0,  # min_weight_leaf
+        n_points,  # max_depth, which no tree can reach
+        0.0,  # min_impurity_decrease
+    )
+
+    values = y.reshape(n_points, n_outputs)
+    trees = []
+    for weights in samples:
+        tree = Tree(dimension, n_classes, n_outputs)
+        builder.build(tree, x, values, weights)
+        trees.append(tree)
+    return trees
