@@ -132,6 +132,7 @@ def _inputs_of_record(request: Request, runner: Runner) -> dict[str, Any]:
 def _inputs_of_analyze(request: Request) -> dict[str, Any]:
     analysis = request.analysis()
     metric = [analysis.metric.name, code_fingerprint([analysis.metric.function])]
+    metric += [analysis.metric.direction, str(analysis.metric.takes_true_first)]
     if users_parts([analysis.metric.function]):
         # Nothing watches what a user's metric reads, so its analysis always runs again.
         metric.append(uuid.uuid4().hex)
