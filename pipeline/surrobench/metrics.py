@@ -14,7 +14,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -203,8 +203,9 @@ def mse(predicted: ArrayLike, true: ArrayLike) -> float:
 class Metric:
     """A function of `(predicted, true)`, and what the reports need to know about it.
 
-    scikit-learn's conventions are recognized too: parameters that are named like `(y_true, y_pred)`
-    get the arrays in that order, and higher is better for its functions that end in `_score`.
+    The function may declare `higher_is_better` and `takes_true_first`, as attributes. What it does
+    not declare is guessed by scikit-learn's conventions: parameters that are named like
+    `(y_true, y_pred)` get the arrays in that order, and higher is better for its `*_score`s.
     """
 
     name: str
@@ -218,11 +219,26 @@ class Metric:
     """One line for listings."""
     path: str | None = None
     """The dotted name of a user's own function, by which it can be imported again."""
+    higher_is_better: bool | None = None
+    """The declared direction, if there is one. It sets `sign`. The function's own comes first."""
+    takes_true_first: bool = field(init=False)
+    """Whether the function gets the true values before the predicted ones."""
 
     def __post_init__(self) -> None:
-        if _is_sklearn_score(self.name) or _is_sklearn_score(_name_behind_partial(self.function)):
-            # The class is frozen, so the value must be set through `object`.
-            object.__setattr__(self, "sign", -1)
+        # The class is frozen, so values must be set through `object`.
+        assign = partial(object.__setattr__, self)
+
+        if (is_higher := self._declared("higher_is_better")) is not None:
+            assign("higher_is_better", is_higher)
+        if self.higher_is_better is not None:
+            assign("sign", -1 if self.higher_is_better else 1)
+        elif _guess_higher_is_better(self.name, self.function):
+            assign("sign", -1)
+
+        is_true_first = self._declared("takes_true_first")
+        if is_true_first is None:
+            is_true_first = _guess_takes_true_first(self._parameters)
+        assign("takes_true_first", is_true_first)
 
     def __call__(self, predicted: Floats, true: Floats, mu: int, distance: Floats) -> float:
         """Score one population. The function may be the user's, so it gets copies of the values."""
@@ -251,6 +267,11 @@ class Metric:
         return "lower is better" if self.sign > 0 else "higher is better"
 
     @property
+    def opposite_declaration(self) -> str:
+        """What a user would write to have the metric read the other way."""
+        return f"higher_is_better = {self.sign > 0}"
+
+    @property
     def is_bounded(self) -> bool:
         """Whether its scores are known to lie between −1 and 1. Others may have any size."""
         return self.function in (rde, skill, kendall_tau)
@@ -260,15 +281,17 @@ class Metric:
         is_given = isinstance(self.function, partial) and keyword in self.function.keywords
         return keyword in self._parameters[2:] and not is_given
 
-    @cached_property
-    def takes_true_first(self) -> bool:
-        """Whether the names of its first two parameters ask for the true values first."""
-        if len(self._parameters) < 2:
-            return False
-        first, second = (set(re.findall("[a-z]+", name.lower())) for name in self._parameters[:2])
-        if first & _WORDS_FOR_PREDICTED or second & _WORDS_FOR_TRUE:
-            return False
-        return bool(first & _WORDS_FOR_TRUE or second & _WORDS_FOR_PREDICTED or second == {"p"})
+    def _declared(self, attribute: str) -> bool | None:
+        """Return what the function declares, or else the one behind it if it is a partial."""
+        for function in _layers(self.function):
+            value = getattr(function, attribute, None)
+            if isinstance(value, bool | np.bool_):
+                return bool(value)
+            if value is not None:
+                raise UserError(
+                    f"{attribute} of metric {self.name} must be True or False, not {value!r}"
+                )
+        return None
 
     @cached_property
     def _parameters(self) -> list[str]:
@@ -279,19 +302,33 @@ class Metric:
             return []
 
 
-def _name_behind_partial(function: Callable[..., float]) -> str:
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__name__", "")
+def _layers(function: Callable[..., float]) -> list[Callable[..., float]]:
+    """Return the function and, if it is a partial, those behind it, from the outside in."""
+    return [function, *_layers(function.func)] if isinstance(function, partial) else [function]
 
 
-def _is_sklearn_score(name: str) -> bool:
-    """This goes by the name, since a column of scores has nothing else."""
-    if not name.endswith("_score"):
+def _guess_higher_is_better(name: str, function: Callable[..., float]) -> bool:
+    """Say whether the metric has the name of one of scikit-learn's `*_score` functions.
+
+    This goes by names, since a column of scores may have nothing else.
+    """
+    names = [name, getattr(_layers(function)[-1], "__name__", "")]
+    candidates = {each for each in names if each.endswith("_score")}
+    if not candidates:
         return False
     import sklearn.metrics
 
-    return name in sklearn.metrics.__all__
+    return not candidates.isdisjoint(sklearn.metrics.__all__)
+
+
+def _guess_takes_true_first(parameters: list[str]) -> bool:
+    """Say whether the names of the first two parameters ask for the true values first."""
+    if len(parameters) < 2:
+        return False
+    first, second = (set(re.findall("[a-z]+", name.lower())) for name in parameters[:2])
+    if first & _WORDS_FOR_PREDICTED or second & _WORDS_FOR_TRUE:
+        return False
+    return bool(first & _WORDS_FOR_TRUE or second & _WORDS_FOR_PREDICTED or second == {"p"})
 
 
 # Add a new metric at the end: the ranking tables show the first three, which judge ranks alone.

@@ -56,6 +56,36 @@ def test_scikit_learns_metrics_get_their_own_order_and_direction():
         assert metric_from(given).sign == -1
 
 
+def declaring(function, **attributes):
+    vars(function).update(attributes)
+    return function
+
+
+@pytest.mark.parametrize("declared", [True, False, np.True_])
+def test_a_declaration_beats_the_guess_from_names(declared):
+    attributes = {"higher_is_better": declared, "takes_true_first": declared}
+    opposite = dict.fromkeys(attributes, not declared)
+    first = declaring(lambda predicted, true: predicted[0], **attributes)
+    for function in (
+        first,
+        partial(first),
+        declaring(lambda y_true, y_pred: y_true[0], **attributes),
+        declaring(partial(declaring(lambda a, b: a[0], **opposite)), **attributes),
+        type("First", (), {"__call__": lambda self, a, b: a[0], **attributes})(),
+    ):
+        assert value_of(function) == (TRUE if declared else PREDICTED)[0]
+        assert metric_from(function).sign == (-1 if declared else 1)
+    assert metric_from(declaring(partial(r2_score), higher_is_better=False)).sign == 1
+    assert metric_from(declaring(partial(r2_score), higher_is_better=None)).sign == -1
+
+
+@pytest.mark.parametrize("attribute", ["higher_is_better", "takes_true_first"])
+@pytest.mark.parametrize("value", ["False", 1])
+def test_a_declaration_must_be_true_or_false(attribute, value):
+    with pytest.raises(UserError, match=f"{attribute} of .* must be True or False, not {value!r}"):
+        metric_from(declaring(lambda a, b: 0, **{attribute: value}))
+
+
 def test_a_keyword_that_the_user_has_bound_is_kept():
     assert value_of(partial(lambda predicted, true, mu: mu, mu=3)) == 3
 
@@ -95,12 +125,41 @@ def test_r2_ranks_the_better_model_first(study):
     assert best_of(score_table(load_scores(study, metric=nameless), nameless)) == ["good"]
 
 
+def gain(a, b):
+    return r2_score(a, b)
+
+
+gain.higher_is_better = True
+gain.takes_true_first = True
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_declarations_reach_the_report_the_stored_scores_and_their_tables(study):
+    path = f"{__name__}.gain"
+    assert "backwards" not in analyze(study, metric=metric_from(path))
+    ranking = pd.read_csv(study / "report" / "ranking.csv", index_col="model")
+    assert dict(ranking["rank"]) == {"good": 1, "bad": 2}
+
+    expected = load_scores(study, metric=r2_score)["r2_score"]
+    for scores in (load_scores(study), load_scores(study, metric=gain)):
+        np.testing.assert_array_equal(scores["gain"], expected)
+        joined = pd.concat([part for _, part in scores.groupby("model")])
+        assert best_of(score_table(joined, "gain")) == ["good"]
+        assert disagreements(joined, "bad", "good", "gain")["difference"].iloc[0] < 0
+
+    scores.attrs.clear()
+    for given in (gain, path):
+        assert best_of(score_table(scores, given)) == ["good"]
+    assert compare(scores, "no_such_file.gain").equals(compare(scores, gain))
+
+
 @pytest.mark.slow
 def test_a_metric_in_which_higher_is_better_gets_a_warning(study):
     def closeness(predicted, true):
         return -np.abs(predicted - true).mean()
 
-    with pytest.warns(match="closeness seems to rank the models backwards"):
+    with pytest.warns(match="closeness seems to rank the models backwards.*is_better = True"):
         scores = load_scores(study, metric=closeness)
     with pytest.warns(match="backwards"):
         score_table(scores, closeness)

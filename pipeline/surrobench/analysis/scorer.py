@@ -18,6 +18,7 @@ from surrobench.analysis.groups import CHANCE, DISTANCE, RUN_COLUMNS
 from surrobench.analysis.populations import Populations, has_status, starts_from_sizes
 from surrobench.arrays import Bools, Floats, Ints
 from surrobench.dataset.predictions import FLAT_POPULATION, OK, SKIPPED, PredictionFile
+from surrobench.dataset.scores import DIRECTIONS
 from surrobench.errors import UserError
 from surrobench.metrics import DEFAULT_METRIC, LARGEST_SCORE, METRICS, Metric
 
@@ -74,7 +75,11 @@ class Scorer:
         is_flat = ~self._populations.is_scored & ~has_status(fits, *SKIPPED)
         status = pc.if_else(is_flat, FLAT_POPULATION, fits["status"]).dictionary_encode()
         fits = fits.set_column(fits.column_names.index("status"), "status", status)
-        return self._to_frame(file.label, scores, fits.to_pandas())
+        frame = self._to_frame(file.label, scores, fits.to_pandas())
+        if self._metric.higher_is_better is not None:
+            # `score_table` may get this frame with only the name of the column.
+            frame.attrs[DIRECTIONS] = {self._metric.name: self._metric.higher_is_better}
+        return frame
 
     def _score_successful_fits(self, file: PredictionFile) -> tuple[Floats, pa.Table]:
         """Return the scores, NaN where there is no prediction, and the details of every fit."""
@@ -126,7 +131,7 @@ class Scorer:
         return [
             f"{metric.title} seems to rank the models backwards: it is read as "
             f'"{metric.direction}", but then the true values score worse than their reverse. '
-            "Let your function return the negative."
+            f"If that is wrong, give your function the attribute {metric.opposite_declaration}."
         ]
 
     def _find_caveats(self, label: str, scores: Floats, is_ok: Bools) -> list[str]:

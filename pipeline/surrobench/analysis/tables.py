@@ -8,6 +8,7 @@ The *levels* are the scores of two baselines: a random ranking, and a ranking by
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -36,8 +37,10 @@ from surrobench.analysis.settings import AnalysisSettings
 from surrobench.analysis.significance import PAIR_COLUMNS, compare_pairs, friedman, win_matrix
 from surrobench.analysis.single_run import compare_within_run
 from surrobench.analysis.ties import as_losses
+from surrobench.dataset.scores import DIRECTIONS
 from surrobench.errors import UserError, check_choice, check_integer
 from surrobench.metrics import DEFAULT_METRIC, METRICS, Metric
+from surrobench.recipes import locate
 
 # The columns that identify one unit of a paired test.
 _UNIT_COLUMNS = {"run": ["run_id"], "generation": ["run_id", "generation"]}
@@ -47,22 +50,26 @@ _COLUMNS_FOR_MEANS = [*CELL, "status", "seconds"]
 _BACKWARDS_CORRELATION = -0.3
 
 
-def metric_for_column(metric: Any) -> Metric:
+def metric_for_column(scores: pd.DataFrame, metric: Any) -> Metric:
     """Return the metric for a column of scores, given by name, import path or function.
 
-    Any column can be compared. Lower is taken as better, unless `Metric` knows otherwise.
+    Any column can be compared. Its direction is the one that the function declares, or else the
+    one that was declared when the scores were computed. Without either, `Metric` guesses.
     """
-    if callable(metric):
-        # A function without a name, such as a `partial`, has its scores in the column `metric`.
-        name = getattr(metric, "__name__", "metric")
-        function = metric
-    else:
-        name = str(metric).rpartition(".")[2]
-        # The scores exist already, so the function is a placeholder that is never called.
-        function = float
+    # A function without a name, such as a `partial`, has its scores in the column `metric`.
+    is_function = callable(metric)
+    name = getattr(metric, "__name__", "metric") if is_function else str(metric).rpartition(".")[2]
     if name in METRICS:
         return METRICS[name]
-    return Metric(name, name, function)
+
+    # The scores exist already, so the function is never called, and a placeholder will do.
+    function = metric if is_function else float
+    if isinstance(metric, str) and "." in metric:
+        with suppress(UserError):
+            function = locate(metric)
+    # `check_scores` complains later if `scores` is no frame.
+    directions = getattr(scores, "attrs", {}).get(DIRECTIONS, {})
+    return Metric(name, name, function, higher_is_better=directions.get(name))
 
 
 def metric_for_mean(metric: Metric) -> Metric:
@@ -74,10 +81,7 @@ def metric_for_mean(metric: Metric) -> Metric:
 
 
 def warn_if_backwards(scores: pd.DataFrame, metric: Metric) -> None:
-    """Warn if a user's metric favours the models that the RDE finds worse.
-
-    A column does not say whether lower or higher is better, so this is the only check there is.
-    """
+    """Warn if a user's metric favours the models that the RDE finds worse."""
     keys = _UNIT_COLUMNS["generation"]
     rde = DEFAULT_METRIC.name
     is_own = metric.name not in [*METRICS, "seconds", "n_train"]
@@ -93,7 +97,8 @@ def warn_if_backwards(scores: pd.DataFrame, metric: Metric) -> None:
         # stacklevel=3 skips this function and its caller in `api`, and points at the user's line.
         warnings.warn(
             f'{metric.name} seems to rank the models backwards: it is read as "{metric.direction}"'
-            ", but then it favours those with the worse RDE. If that is wrong, negate the column.",
+            ", but then it favours those with the worse RDE. If that is wrong, pass the "
+            f"function as metric=, with the attribute {metric.opposite_declaration}.",
             stacklevel=3,
         )
 

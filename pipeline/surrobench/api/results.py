@@ -54,8 +54,9 @@ def load_scores(
         The folder of results. The default is the `out` of your config, or "data".
     metric : str or callable, optional
         A metric of your own, which adds a column: a function of ``(predicted, true)`` or, as
-        in scikit-learn, of ``(y_true, y_pred)``; or its import path. The built-in metrics always
-        have columns.
+        in scikit-learn, of ``(y_true, y_pred)``; or its import path. Its attributes
+        ``higher_is_better`` and ``takes_true_first``, if it has them, declare its direction and
+        the order of its arguments. The built-in metrics always have columns.
     functions : int, str or list, optional
         Keep only the runs on these problems, given as BBOB numbers or as names.
     dimensions : int or list of int, optional
@@ -186,7 +187,7 @@ def compare(
     >>> bool(pairs["difference"][0] < 0)
     True
     """
-    return pairwise_tests(scores, metric_for_column(metric).name, by, unit, significance)
+    return pairwise_tests(scores, metric_for_column(scores, metric).name, by, unit, significance)
 
 
 def score_table(
@@ -208,7 +209,8 @@ def score_table(
         Each model must be scored once on the same generations.
     metric : str or callable, default="rde"
         The numeric column to average, or the metric function that it is named after. Lower is
-        taken as better, except for ``"skill"``, ``"kendall_tau"`` and scikit-learn's ``*_score``.
+        taken as better, except for ``"skill"``, ``"kendall_tau"``, scikit-learn's ``*_score`` and
+        a function whose attribute ``higher_is_better`` is True.
     by : str or None, default="dimension"
         The table has a column for each value of this column, which must be constant within a
         run, and one for all runs. None gives only the latter.
@@ -235,7 +237,7 @@ def score_table(
     UserWarning
         If a metric of your own seems to rank the models backwards.
     """
-    metric = metric_for_column(metric)
+    metric = metric_for_column(scores, metric)
     settings = AnalysisSettings(
         weights=weights,
         alpha=significance,
@@ -298,7 +300,8 @@ def disagreements(
         The label of the model to compare it with.
     metric : str or callable, default="rde"
         The numeric column to compare, or the metric function that it is named after. Lower is
-        taken as better, except for ``"skill"``, ``"kendall_tau"`` and scikit-learn's ``*_score``.
+        taken as better, except for ``"skill"``, ``"kendall_tau"``, scikit-learn's ``*_score`` and
+        a function whose attribute ``higher_is_better`` is True.
     n : int, default=10
         The number of generations to return.
 
@@ -320,7 +323,7 @@ def disagreements(
     UserWarning
         If a metric of your own seems to rank the models backwards.
     """
-    metric = metric_for_column(metric)
+    metric = metric_for_column(scores, metric)
     losses = largest_losses(scores, model, other, metric, n)
     warn_if_backwards(scores, metric)
     return losses

@@ -16,6 +16,9 @@ from surrobench.dataset.predictions import list_predictions
 from surrobench.execution.staleness import is_stale
 
 FILE_NAME = "scores.parquet"
+# The key in a frame's `attrs`, and in the file's stamp, under which a user's metric has the
+# direction that it declared, as in `{"hits": True}`.
+DIRECTIONS = "higher_is_better"
 _ROWS_PER_BATCH = 500_000
 # Raise this whenever the same predictions get other scores. Up to version 0.2, none was stored.
 _RULES_VERSION = 1
@@ -75,6 +78,8 @@ def scores_writer(path: Path, dataset: Dataset) -> Iterator[Callable[[pd.DataFra
         schema = _without_categories(table.schema)
         # The columns depend on the metric, so the file is opened with the first frame.
         if writer is None:
+            if DIRECTIONS in scores.attrs:
+                stamp[DIRECTIONS] = scores.attrs[DIRECTIONS]
             writer = open_files.enter_context(parquet_writer(path, schema, stamp))
         for batch in table.to_batches(_ROWS_PER_BATCH):
             writer.write_batch(batch.cast(schema))
@@ -99,4 +104,6 @@ def stored_scores(dataset: Dataset) -> StoredScores | None:
         if is_analysis_stale(stamp, dataset):
             return None
         scores = file.read().to_pandas().astype({"function": "Int64", "instance": "Int64"})
+    if DIRECTIONS in stamp:
+        scores.attrs[DIRECTIONS] = stamp[DIRECTIONS]
     return StoredScores(scores, follows_current_rules=stamp.get("rules") == _RULES_VERSION)
