@@ -7,6 +7,9 @@ name of a class or function, `_args_` holds positional arguments, `_partial_: tr
 
 One default differs from Hydra's. Lists and dictionaries are passed as Python's own, which is what
 scikit-learn expects. They are OmegaConf's with `_convert_: none`, and under `_recursive_: false`.
+
+Hydra's `instantiate` itself does not serve. It takes over a millisecond per object, which is more
+than a small fit, and it wraps the errors of a constructor in its own.
 """
 
 import copy

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import surrobench
-from surrobench.config.command import Command
 from surrobench.config.overrides import Override
+from surrobench.workflows.command import Command
 
 
 def jobs_of(*overrides):

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from support import TINY
+from surrobench.workflows.command import Command
 
 
 @pytest.mark.slow
@@ -71,3 +72,10 @@ def test_an_override_without_effect_gets_a_note(cli, out, arguments, ineffective
     expected = set(ineffective.split())
     keys_of_tiny = {"study.models", "study.functions"}
     assert expected <= noted <= expected | keys_of_tiny
+
+
+@pytest.mark.slow
+def test_check_reads_the_optimizers_keys(capsys):
+    overrides = ["optimizer=dts", "optimizer.alpha=0.1", "restarts=ipop", "append=true"]
+    Command.parse("check", overrides).requests()
+    assert re.findall(r"note: (\S+) has no effect", capsys.readouterr().err) == ["append"]

@@ -62,3 +62,18 @@ def test_no_part_imports_one_above_or_beside_it():
         if DEPTH[importer] >= DEPTH.get(imported, len(LAYERS))
     }
     assert violations == set()
+
+
+@pytest.mark.slow
+def test_config_imports_no_stage():
+    imported = {imported for importer, imported in imports_between_parts() if importer == "config"}
+    assert imported.isdisjoint({"record", "importers", "replay", "analysis", "report"})
+
+
+def test_only_the_composer_uses_hydras_internals():
+    users = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        if "hydra._internal" in path.read_text(encoding="utf-8")
+    }
+    assert users == {"config/composer.py"}

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from surrobench.config import project
 from surrobench.paths import expand_home
+from surrobench.workflows import project
 
 
 def available(kind: str, config_dir: Path | str | None = None) -> dict[str, str]:

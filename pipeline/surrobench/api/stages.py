@@ -10,7 +10,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from surrobench.config.command import Command
+from surrobench.workflows.command import Command
 
 if TYPE_CHECKING:
     import pandas as pd

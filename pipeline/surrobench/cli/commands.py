@@ -44,11 +44,11 @@ def _run_stage_and_print_report(options: Namespace) -> None:
 
 
 def _show_config(options: Namespace) -> None:
-    from surrobench.config.command import Command
+    from surrobench.workflows.command import Command
 
     jobs = Command.parse(options.command, options.arguments, **_config_options(options)).jobs()
 
-    from surrobench.config.hydra_features import format_config, show_info
+    from surrobench.config.display import format_config, show_info
 
     if options.info:
         show_info(jobs[0], options.info)
@@ -58,7 +58,7 @@ def _show_config(options: Namespace) -> None:
 
 def _import(options: Namespace) -> None:
     from surrobench.api.folders import import_runs
-    from surrobench.config.command import Command
+    from surrobench.workflows.command import Command
 
     paths = []
     keywords: dict[str, Any] = {}
@@ -93,7 +93,7 @@ def _check(options: Namespace) -> None:
 
 def _list(options: Namespace) -> None:
     from surrobench.api.project import available
-    from surrobench.config.project import KINDS
+    from surrobench.workflows.project import KINDS
 
     for kind in options.arguments or KINDS:
         descriptions = available(kind, options.config_dir)
@@ -168,7 +168,7 @@ def _config_options(options: Namespace) -> dict[str, Any]:
 
 def _out(options: Namespace, overrides: list[str]) -> Path:
     """Return the folder for a command that reads no other setting. Others get a note."""
-    from surrobench.config.command import Command
+    from surrobench.workflows.command import Command
 
     command = Command.parse(options.command, overrides, **_config_options(options))
     return command.requests()[0].out

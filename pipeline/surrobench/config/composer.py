@@ -1,18 +1,22 @@
 """Compose configs with Hydra, with one-line errors and without global state.
 
-Hydra's public `compose` keeps global state and cannot sweep. This module uses its internal classes
-instead, which is why pyproject.toml pins Hydra's minor version.
+This is the only module that uses `hydra._internal`, which is why pyproject.toml pins Hydra's minor
+version. The public `initialize` and `compose` share one loader per process, so they fail inside a
+user's own Hydra app and in a second thread. They also offer no `--info`, and cannot apply overrides
+without composing anew, which takes a hundred times as long.
 """
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, product
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override as HydraOverride
@@ -100,9 +104,23 @@ class Composer:
         """Return the overrides of each job: one for each combination of the swept values."""
         for_hydra = [self._for_hydra(override) for override in overrides]
         with as_user_errors():
-            _check_sweep_size(for_hydra)
-            jobs = BasicSweeper.split_arguments(for_hydra, max_batch_size=None)[0]
-        return [Overrides(Override.parse(text) for text in job) for job in jobs]
+            choices = [_choices(override) for override in for_hydra]
+        if not 0 < prod(map(len, choices)) <= _MAX_JOBS:
+            raise UserError(f"a sweep must have from 1 to {_MAX_JOBS:,} jobs; change its values")
+        return [Overrides(job) for job in product(*choices)]
+
+    def show_info(self, topic: str, overrides: list[str]) -> None:
+        """Print what Hydra's `--info` prints."""
+        # Hydra prints through the root logger, whose handlers and level it replaces.
+        root_logger = logging.getLogger()
+        handlers = list(root_logger.handlers)
+        level = root_logger.level
+        try:
+            with as_user_errors():
+                Hydra("surrobench", self.loader).show_info(topic, "config", overrides)
+        finally:
+            root_logger.handlers = handlers
+            root_logger.setLevel(level)
 
     def _for_hydra(self, override: Override) -> HydraOverride:
         try:
@@ -114,14 +132,14 @@ class Composer:
             ) from None
 
 
-def _check_sweep_size(overrides: list[HydraOverride]) -> None:
-    job_count = 1
-    for override in overrides:
-        if override.is_sweep_override():
-            # A range can be huge, so counting stops just above the limit.
-            job_count *= len(list(islice(override.sweep_iterator(), _MAX_JOBS + 1)))
-    if not 0 < job_count <= _MAX_JOBS:
-        raise UserError(f"a sweep must have from 1 to {_MAX_JOBS:,} jobs; change its values")
+def _choices(override: HydraOverride) -> list[Override]:
+    """Return an override for each value of a sweep, or the only one of anything else."""
+    if override.is_sweep_override():
+        # A range can be huge, so it is cut off just above the limit.
+        values = list(islice(override.sweep_string_iterator(), _MAX_JOBS + 1))
+    else:
+        values = [override.get_value_element_as_str()]
+    return [Override.parse(f"{override.get_key_element()}={value}") for value in values]
 
 
 def resolve(config: DictConfig, key: str) -> Any:

@@ -26,6 +26,7 @@ from surrobench.replay.shards import ReplayScope
 from surrobench.replay.stage import replay
 from surrobench.workflows.confirm_plan import ConfirmSettings, analysis_as_before, confirm_settings
 from surrobench.workflows.evaluations import count_evaluations
+from surrobench.workflows.recorded_study import recorded_runs
 from surrobench.workflows.report import CONFIRM_RESULT, Report, load_choices, write_report_of
 from surrobench.workflows.request import Request
 from surrobench.workflows.study import (
@@ -41,8 +42,8 @@ _DEFAULT_MODEL_COUNT = 3
 def confirm_request(request: Request) -> Report:
     dataset = Dataset(request.out)
     analysis = analysis_as_before(request, load_choices(dataset))
-    recorded = [run for run in dataset.rows.values() if run["source"] == "recorded"]
-    settings = confirm_settings(request, recorded, partial(_best_models, dataset, analysis))
+    best_models = partial(_best_models, dataset, analysis)
+    settings = confirm_settings(request, recorded_runs(dataset), best_models)
     generations_per_run = generations_to_replay(request, dataset)
 
     runs_each = len(settings.plans) // len(settings.optimizers)

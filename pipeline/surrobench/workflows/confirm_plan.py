@@ -4,9 +4,7 @@ Whatever the user does not override is taken from the dataset's recorded runs an
 analysis, so that `confirm` checks the result that the user has just seen.
 """
 
-import json
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,20 +13,23 @@ import numpy as np
 from surrobench.analysis.confirmation import PLAIN_CMAES
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.building import build_model, build_optimizer
-from surrobench.config.labels import LabelResolver, parse_label
+from surrobench.config.labels import LabelResolver
 from surrobench.config.overrides import OPTIMIZER_SECTIONS, Override, Overrides
-from surrobench.config.study import Study, plan_runs, study_as_recorded
+from surrobench.config.study import Study
 from surrobench.dataset.subset import Subset, describe_scope
 from surrobench.errors import UserError, check_number
 from surrobench.optimizers.definition import Optimizer
 from surrobench.record.recording import RunPlan
 from surrobench.replay.generation import ModelSpec
+from surrobench.workflows.recorded_study import (
+    Runs,
+    driver_as_recorded,
+    dts_overrides_as_recorded,
+    study_as_recorded,
+)
 from surrobench.workflows.request import ANALYSIS_KEYS, Request, metric_from
+from surrobench.workflows.run_plans import plan_runs
 
-# Rows of the dataset's table `runs`.
-Runs = Sequence[Mapping[str, Any]]
-
-_DEFAULT_DRIVER = "gp_matern52"
 _MAX_RUN_ON_FACTOR = 1000
 
 
@@ -51,11 +52,11 @@ class ConfirmSettings:
 def confirm_settings(
     request: Request, recorded: Runs, best_models: Callable[[], list[str]]
 ) -> ConfirmSettings:
-    """`best_models` is called for the labels of the models if the request names none."""
+    """Plan the runs and the replay. `best_models` names the models if the request does not."""
     run_on_factor = request.shared_setting("run_on_factor")
     check_number("run_on_factor", run_on_factor, 1, _MAX_RUN_ON_FACTOR)
     study = _study(request, recorded)
-    driver = _driver(recorded)
+    driver = driver_as_recorded(recorded)
     candidates = request.model_labels if request.chooses_models else best_models()
     labels = list(dict.fromkeys([driver, *candidates]))
 
@@ -63,7 +64,8 @@ def confirm_settings(
     resolver = job.resolver(request.stored_models)
     optimizer_overrides = job.overrides.in_sections(*OPTIMIZER_SECTIONS)
     if not optimizer_overrides.value("optimizer"):
-        optimizer_overrides = Overrides([*_recorded_dts_overrides(recorded), *optimizer_overrides])
+        as_recorded = dts_overrides_as_recorded(recorded)
+        optimizer_overrides = Overrides([*as_recorded, *optimizer_overrides])
     optimizers = _optimizers(resolver, labels, optimizer_overrides)
 
     seeds = _seeds(request, recorded)
@@ -137,49 +139,6 @@ def _optimizers(
     (plain,) = resolver.optimizers([PLAIN_CMAES], overrides.in_sections("restarts"))
     optimizers[PLAIN_CMAES] = build_optimizer(plain)
     return optimizers
-
-
-def _commonest_optimizer(recorded: Runs) -> str:
-    counts = Counter(run["optimizer"] for run in recorded)
-    label, _ = counts.most_common(1)[0]
-    return str(label)
-
-
-def _recorded_dts_overrides(recorded: Runs) -> list[Override]:
-    """If DTS-CMA-ES recorded most runs, return what was changed in it, apart from its model."""
-    if not recorded:
-        return []
-    choice, *changes = parse_label("optimizer", _commonest_optimizer(recorded))
-    if choice.value != "dts":
-        return []
-
-    overrides = []
-    for change in changes:
-        if change.key == "optimizer.restarts":
-            # Under its top-level key, the restart strategy applies to plain CMA-ES too.
-            overrides.append(Override.of("restarts", change.raw_value))
-        elif change.path[1] not in ("model", "kernel"):
-            overrides.append(change)
-    return overrides
-
-
-def _driver(recorded: Runs) -> str:
-    """Return the label of the model that drove most runs, or the default if none did."""
-    if not recorded:
-        return _DEFAULT_DRIVER
-    optimizer = _commonest_optimizer(recorded)
-    if label := parse_label("optimizer", optimizer).value("optimizer.model"):
-        return label
-
-    run = next(run for run in recorded if run["optimizer"] == optimizer)
-    settings = json.loads(run["settings"])["optimizer"]
-    if "PretrainedGP" in str(settings["model"]):
-        return "pretrained"
-    if "AutoGP" in str(settings["model"]):
-        return "auto"
-    if kernel := settings.get("kernel"):
-        return f"gp_{kernel}"
-    return _DEFAULT_DRIVER
 
 
 def _describe(study: Study, seeds: list[int], optimizer_overrides: Overrides) -> str:

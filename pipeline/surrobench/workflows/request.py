@@ -12,6 +12,7 @@ from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.jobs import Job, make_jobs
 from surrobench.config.labels import ComponentConfig
 from surrobench.config.overrides import Overrides, config_folders, parse_overrides
+from surrobench.config.study import Study
 from surrobench.dataset.predictions import list_predictions
 from surrobench.dataset.subset import Subset
 from surrobench.dataset.workspace import Workspace
@@ -120,7 +121,7 @@ class Request:
     @cached_property
     def plans(self) -> list[RunPlan]:
         from surrobench.config.building import build_optimizer
-        from surrobench.config.study import Study, plan_runs
+        from surrobench.workflows.run_plans import plan_runs
 
         plans = []
         for job in self.jobs:
@@ -194,24 +195,12 @@ class Request:
             names=self.shared_setting("names") or {},
         )
 
-    # Execution
-
     def executor(self) -> Executor:
         """Return the executor, which has not started any worker yet."""
         try:
             return Recipe.from_config(self.shared_setting("executor"))()
         except TypeError as error:
             raise UserError(f"executor: {describe(error)}; check its keys") from None
-
-    @property
-    def job_count(self) -> int:
-        return len(self.jobs)
-
-    def launch(self, tasks: Sequence[Callable[[], object]]) -> None:
-        """Run the tasks with Hydra's launcher if one was named, and otherwise do nothing."""
-        from surrobench.config.hydra_features import launch
-
-        launch(self.jobs[0], tasks)
 
 
 def metric_from(metric: Any) -> Metric:

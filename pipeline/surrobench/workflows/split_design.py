@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 from surrobench.config.building import build_optimizer
 from surrobench.config.jobs import Job, make_jobs
 from surrobench.config.overrides import Overrides
-from surrobench.config.study import Study, plan_runs
+from surrobench.config.study import Study
 from surrobench.optimizers.definition import Optimizer
 from surrobench.paths import BUILT_IN_CONF
 from surrobench.problems.applied import SUITE
 from surrobench.record.recording import RunPlan
+from surrobench.workflows.run_plans import plan_runs
 
 # Three optimizers record the runs, so that no model is scored only on runs that it has driven.
 OPTIMIZERS = ("dts", "cmaes", "lq")

@@ -33,6 +33,8 @@ from surrobench.record.revisions import revisions_of
 from surrobench.replay import stage as replay_stage
 from surrobench.replay.generation import ModelSpec
 from surrobench.replay.shards import ReplayScope
+from surrobench.workflows.hydra_jobs import launch
+from surrobench.workflows.recorded_study import recorded_runs
 from surrobench.workflows.request import Request
 
 if TYPE_CHECKING:
@@ -199,8 +201,9 @@ def _record_runs(request: Request, runner: Runner) -> None:
     for plan in plans:
         revisions_of(plan, runner.revisions)
     job_runner = runner.for_launched_job()
-    shares = [plans[number :: request.job_count] for number in range(request.job_count)]
-    request.launch([partial(record_stage.fill_cache, share, job_runner) for share in shares])
+    job_count = len(request.jobs)
+    shares = [plans[number::job_count] for number in range(job_count)]
+    launch(request.jobs[0], [partial(record_stage.fill_cache, part, job_runner) for part in shares])
 
     record_stage.record(workspace, plans, runner, request.append)
     print_status(f"record: {len(plans):,} runs in {workspace.dataset}")
@@ -219,7 +222,8 @@ def _replay_models(
     """Store the predictions, and return the error of each model that was stopped, by label."""
     specs = replay_stage.with_revisions(specs, runner, scope)
     job_runner = runner.for_launched_job()
-    request.launch([partial(replay_stage.fill_cache, scope, [spec], job_runner) for spec in specs])
+    tasks = [partial(replay_stage.fill_cache, scope, [spec], job_runner) for spec in specs]
+    launch(request.jobs[0], tasks)
 
     errors = replay_stage.replay(scope, specs, runner)
     print_status(f"replay: {len(specs) - len(errors)} models in {request.workspace.predictions}")
@@ -237,6 +241,4 @@ def _print_study_size(
 
 def _recorded_seeds(dataset: Dataset) -> set[int]:
     """Return the seeds of the runs that a study recorded, or of all runs if there are none."""
-    runs = list(dataset.rows.values())
-    recorded = [run for run in runs if run["source"] == "recorded"]
-    return {run["seed"] for run in recorded or runs}
+    return {run["seed"] for run in recorded_runs(dataset) or dataset.rows.values()}

@@ -31,12 +31,13 @@ _COMMANDS_THAT_READ_RUNS = ("replay", "analyze", "confirm", "export")
 
 # The stages that read a key, or all keys of a section.
 _STAGES_OF_KEY: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("optimizer", "restarts", "append"), (RECORD,)),
+    **dict.fromkeys(("optimizer", "restarts"), (RECORD, CHECK)),
     **dict.fromkeys(("seed", "executor", "recompute"), (RECORD, REPLAY)),
     **dict.fromkeys(("model", "kernel", "selection", "preprocessing"), (REPLAY, CHECK)),
     **dict.fromkeys(("engine", "time_limit", "study.models"), (REPLAY, CHECK)),
     **dict.fromkeys(ANALYSIS_KEYS.values(), (ANALYZE,)),
     **dict.fromkeys(SUBSET_KEYS, _PIPELINE),
+    "append": (RECORD,),
     "jobs": _PIPELINE,
     "run_on_factor": (CONFIRM,),
     "study.generations_per_run": (REPLAY,),
