@@ -11,7 +11,7 @@ from sklearn.linear_model import Ridge
 import surrobench
 from own_runs_support import pycma
 from surrobench import UserError
-from surrobench.config.command import Command
+from surrobench.workflows.command import Command
 
 pytestmark = pytest.mark.slow
 

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from surrobench.config.building import build_model, build_selection
-from surrobench.config.command import Command
 from surrobench.config.jobs import Job
 from surrobench.config.labels import TRAINING_SET_KEYS, format_label, keys_without_effect
 from surrobench.config.objects import model_for_object
@@ -23,6 +22,7 @@ from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec
 from surrobench.surrogates.selection import Selection
+from surrobench.workflows.command import Command
 from surrobench.workflows.request import SUBSET_KEYS, Request, metric_from
 
 # An override starts with its key. In a label, a bracket or a space comes before any equals sign.
