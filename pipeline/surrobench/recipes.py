@@ -29,28 +29,8 @@ _RESERVED_KEYS = ("_target_", "_partial_", "_convert_", "_recursive_")
 # The values of `_convert_`. The last three differ only for structured configs, which YAML lacks.
 _CONVERSIONS = ("none", "partial", "object", "all")
 
-
-@dataclass(frozen=True)
-class _Mode:
-    """The values of `_recursive_` and `_convert_`, which nested configs inherit."""
-
-    recursive: bool = True
-    convert: str | None = None
-
-    def within(self, config: Mapping[str, Any]) -> "_Mode":
-        recursive = config.get("_recursive_", self.recursive)
-        check_flag("_recursive_", recursive)
-        convert = self.convert
-        if "_convert_" in config:
-            convert = str(config["_convert_"]).lower()
-            check_choice("_convert_", convert, _CONVERSIONS)
-        return _Mode(recursive, convert)
-
-    @property
-    def passes_omegaconf(self) -> bool:
-        if self.convert is None:
-            return not self.recursive
-        return self.convert == "none"
+# The values of `_recursive_` and `_convert_` that were given, which nested configs inherit.
+_Mode = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +49,7 @@ class Recipe:
         """Import the `_target_` of a config, and those of the configs that are nested in it."""
         if "_target_" not in config:
             raise UserError("`_target_` is missing; add it, as in `_target_: my_file.MyClass`")
-        return _parse_recipe(config, _Mode())
+        return _parse_recipe(config, {"_recursive_": True})
 
     def __call__(self, **overrides: Any) -> Any:
         """Build the object. `overrides` add to the recipe's keyword arguments, or replace them."""
@@ -155,8 +135,17 @@ def _import_module_or_attribute(name: str) -> Any:
         raise
 
 
+def _mode_within(config: Mapping[str, Any], inherited: _Mode) -> _Mode:
+    mode = inherited | {key: config[key] for key in ("_recursive_", "_convert_") if key in config}
+    check_flag("_recursive_", mode["_recursive_"])
+    if "_convert_" in mode:
+        mode["_convert_"] = str(mode["_convert_"]).lower()
+        check_choice("_convert_", mode["_convert_"], _CONVERSIONS)
+    return mode
+
+
 def _parse_recipe(config: Mapping[str, Any], inherited: _Mode) -> Recipe:
-    mode = inherited.within(config)
+    mode = _mode_within(config, inherited)
     is_partial = config.get("_partial_", False)
     check_flag("_partial_", is_partial)
 
@@ -174,9 +163,10 @@ def _parse_recipe(config: Mapping[str, Any], inherited: _Mode) -> Recipe:
 
 
 def _parse_argument(value: Any, mode: _Mode) -> Any:
-    if mode.recursive:
+    if mode["_recursive_"]:
         value = _parse_nested(value, mode)
-    if mode.passes_omegaconf and isinstance(value, dict | list):
+    convert = mode.get("_convert_", "all" if mode["_recursive_"] else "none")
+    if convert == "none" and isinstance(value, dict | list):
         return Recipe(_as_omegaconf, {"content": value})
     return value
 
@@ -192,7 +182,7 @@ def _parse_nested(value: Any, mode: _Mode) -> Any:
     if isinstance(value, Mapping):
         if "_target_" in value:
             return _parse_recipe(value, mode)
-        return {key: _parse_nested(item, mode.within(value)) for key, item in value.items()}
+        return {key: _parse_nested(item, _mode_within(value, mode)) for key, item in value.items()}
     if isinstance(value, list):
         return [_parse_nested(item, mode) for item in value]
     return value

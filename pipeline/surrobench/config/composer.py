@@ -26,7 +26,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from surrobench.config.overrides import Override, Overrides, group_options
+from surrobench.config.overrides import Override, Overrides, group_files
 from surrobench.config.user_modules import make_importable
 from surrobench.errors import UserError, check_choice
 from surrobench.paths import BUILT_IN_CONF
@@ -55,7 +55,7 @@ class Composer:
 
     def options(self, group: str) -> list[str]:
         """Return the names of the files in a config group."""
-        return group_options(self.folders, group)
+        return list(group_files(self.folders, group))
 
     def compose(self, overrides: Iterable[Override], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Return config.yaml with the overrides applied."""

@@ -154,7 +154,7 @@ def parse_overrides(texts: Iterable[str], folders: Sequence[Path]) -> Overrides:
 
 def _check_override(override: Override, folders: Sequence[Path]) -> None:
     key = override.key
-    file_names = group_options(folders, key) if key.isidentifier() else []
+    file_names = list(group_files(folders, key)) if key.isidentifier() else []
     if not file_names:
         check_key(key)
         return
@@ -197,9 +197,10 @@ def config_folders(config_dir: Path | str | None) -> list[Path]:
     return [first, BUILT_IN_CONF]
 
 
-def group_options(folders: Sequence[Path], group: str) -> list[str]:
-    """Return the names of the files in a config group."""
-    return sorted({path.stem for folder in folders for path in folder.glob(f"{group}/*.yaml")})
+def group_files(folders: Sequence[Path], group: str) -> dict[str, Path]:
+    """Return a config group's files, sorted by name. The user's replace built-in namesakes."""
+    paths = [path for folder in reversed(folders) for path in folder.glob(f"{group}/*.yaml")]
+    return {path.stem: path for path in sorted(paths, key=lambda path: path.stem)}
 
 
 def default_config() -> dict[str, Any]:

@@ -39,11 +39,14 @@ class Study:
 
     def values_of(self, key: str) -> list[Any]:
         """Return a setting as a list that is not empty."""
-        value = getattr(self, key)
-        values = value if isinstance(value, list) else [value]
+        values = as_list(getattr(self, key))
         if not values:
             example = "sphere" if key == "objective" else 2
             raise UserError(
                 f"study.{key} is empty; list at least one, as in study.{key}=[{example}]"
             )
         return values
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

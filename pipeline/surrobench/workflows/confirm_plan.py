@@ -8,8 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from surrobench.analysis.confirmation import PLAIN_CMAES
 from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.building import build_model, build_optimizer
@@ -145,7 +143,7 @@ def _describe(study: Study, seeds: list[int], optimizer_overrides: Overrides) ->
     if study.suite == "applied":
         keys = ["suite"]
         # Numbers are meant for BBOB, and select nothing here.
-        if isinstance(np.ravel(study.functions)[0], str):
+        if isinstance(study.values_of("functions")[0], str):
             keys.append("functions")
     elif study.objective:
         keys = ["objective", "dimensions"]

@@ -6,7 +6,7 @@ import sys
 from itertools import takewhile
 from pathlib import Path
 
-from surrobench.config.overrides import config_folders
+from surrobench.config.overrides import config_folders, group_files
 from surrobench.errors import UserError, check_choice
 from surrobench.paths import PROJECT
 
@@ -43,12 +43,8 @@ def describe_choices(kind: str, config_dir: Path | str | None) -> dict[str, str]
 
         return {name: metric.meaning for name, metric in METRICS.items()}
 
-    # The user's folder comes last here, so that its files replace built-in ones of the same name.
-    files = {}
-    for folder in reversed(config_folders(config_dir)):
-        for path in folder.glob(f"{KINDS[kind]}/*.yaml"):
-            files[path.stem] = path
-    return {name: _first_comment(files[name]) for name in sorted(files)}
+    files = group_files(config_folders(config_dir), KINDS[kind])
+    return {name: _first_comment(path) for name, path in files.items()}
 
 
 def _first_comment(path: Path) -> str:

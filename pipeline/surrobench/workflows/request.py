@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,7 +13,7 @@ from surrobench.analysis.settings import AnalysisSettings
 from surrobench.config.jobs import Job, make_jobs
 from surrobench.config.labels import ComponentConfig
 from surrobench.config.overrides import Overrides, config_folders, parse_overrides
-from surrobench.config.study import Study
+from surrobench.config.study import Study, as_list
 from surrobench.dataset.predictions import list_predictions
 from surrobench.dataset.subset import Subset
 from surrobench.dataset.workspace import Workspace
@@ -46,37 +47,24 @@ _RESERVED_COLUMNS = {
 }
 
 
+@dataclass(eq=False)
 class Request:
     """What a command asks for in one `out`. The runs and the models of its jobs are pooled.
 
     Models and optimizers are imported on first use, since `analyze` needs neither.
-
-    Attributes
-    ----------
-    overrides : Overrides
-        Those of all jobs.
-    direct_overrides : Overrides
-        Those that were given to the command itself, and not in params.yaml.
-    command_line : str
-        The command, as the folder's history shows it.
-    uses_params : bool
-        Whether the overrides come from params.yaml, which all of DVC's stages share.
     """
 
-    def __init__(
-        self,
-        jobs: Sequence[Job],
-        direct_overrides: Overrides,
-        command_line: str = "",
-        uses_params: bool = False,
-    ) -> None:
-        self.jobs = jobs
-        self.overrides = Overrides(override for job in jobs for override in job.overrides)
-        self.direct_overrides = direct_overrides
-        self.command_line = command_line
-        self.uses_params = uses_params
+    jobs: Sequence[Job]
+    direct_overrides: Overrides
+    """Those that were given to the command itself, and not in params.yaml."""
+    command_line: str = ""
+    """The command, as the folder's history shows it."""
+    uses_params: bool = False
+    """Whether the overrides come from params.yaml, which all of DVC's stages share."""
 
-        self.out = jobs[0].out
+    def __post_init__(self) -> None:
+        self.overrides = Overrides(override for job in self.jobs for override in job.overrides)
+        self.out = self.jobs[0].out
         self.workspace = Workspace(self.out)
 
         self.append: bool = self.shared_setting("append")
@@ -178,9 +166,11 @@ class Request:
                 continue
             if key == "study.functions" and self.shared_setting("study.objective"):
                 continue  # The objective takes the place of the functions.
-            values = [value for job in self.jobs for value in _as_list(job[key])]
-            if key == "study.functions":
-                values = _with_halves_expanded(values)
+            values = [value for job in self.jobs for value in as_list(job[key])]
+            if key == "study.functions" and ("tuning" in values or "reporting" in values):
+                from surrobench.workflows.run_plans import with_halves_expanded
+
+                values = with_halves_expanded(values)
             chosen[key.removeprefix("study.")] = list(dict.fromkeys(values))
         return Subset(**chosen)
 
@@ -225,21 +215,6 @@ def metric_from(metric: Any) -> Metric:
     if name in METRICS or name in _RESERVED_COLUMNS:
         raise UserError(f"the scores already have a column {name}; give your metric another name")
     return Metric(name, name, function, path=import_path)
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _with_halves_expanded(functions: list[Any]) -> list[Any]:
-    """Replace `tuning` and `reporting` by the applied problems in that half of the suite."""
-    halves = {"tuning", "reporting"} & set(functions)
-    if not halves:
-        return functions
-    from surrobench.problems.applied import SUITE
-
-    others = [function for function in functions if function not in halves]
-    return others + [name for name, problem in SUITE.items() if problem.half in halves]
 
 
 def _without_duplicates(

@@ -21,6 +21,7 @@ _HUGE_WIDTH = 1e15
 _MAX_RUNS = 1_000_000
 _MAX_BUDGET_PER_DIMENSION = 1_000_000
 _MAX_OPTIMUM = 1e300
+_HALVES = ("tuning", "reporting")
 
 
 def plan_runs(study: Study, optimizers: Sequence[Optimizer], seed: int) -> list[RunPlan]:
@@ -96,6 +97,12 @@ def _default_start_within(bounds: Any, problem: Problem) -> tuple[Any, Any]:
 # The problems
 
 
+def with_halves_expanded(functions: list[Any]) -> list[Any]:
+    """Replace `tuning` and `reporting` by the applied problems in that half of the suite."""
+    others = [function for function in functions if function not in _HALVES]
+    return others + [name for name, problem in SUITE.items() if problem.half in functions]
+
+
 def _applied_problems(study: Study) -> list[Problem]:
     """Return the problems or halves of the suite that `study.functions` names, or else all."""
     for key in ("bounds", "f_opt"):
@@ -107,11 +114,12 @@ def _applied_problems(study: Study) -> list[Problem]:
     if not any(isinstance(name, str) for name in names):
         names = list(SUITE)
     for name in names:
-        check_choice("applied problem", name, [*SUITE, "tuning", "reporting"])
+        check_choice("applied problem", name, [*SUITE, *_HALVES])
+    names = with_halves_expanded(names)
 
     problems: list[Problem] = []
     for name, function in SUITE.items():
-        if name not in names and function.half not in names:
+        if name not in names:
             continue
         dimension = len(function.lower)
         bounds = (function.lower, function.upper)

@@ -17,7 +17,7 @@ from surrobench.optimizers.definition import Optimizer
 from surrobench.paths import BUILT_IN_CONF
 from surrobench.problems.applied import SUITE
 from surrobench.record.recording import RunPlan
-from surrobench.workflows.run_plans import plan_runs
+from surrobench.workflows.run_plans import plan_runs, with_halves_expanded
 
 # Three optimizers record the runs, so that no model is scored only on runs that it has driven.
 OPTIMIZERS = ("dts", "cmaes", "lq")
@@ -95,9 +95,8 @@ def _bbob_plans(split: Split, study: Study, optimizers: list[Optimizer]) -> list
 
 def _applied_plans(split: Split, study: Study, optimizers: list[Optimizer]) -> list[RunPlan]:
     """An applied problem has one form, so its instances differ only in their random numbers."""
-    names = [name for name, problem in SUITE.items() if problem.half == split.applied_half]
     plans = []
-    for problem_index, name in enumerate(names):
+    for problem_index, name in enumerate(with_halves_expanded([split.applied_half])):
         dimension = len(SUITE[name].lower)
         run_count = 1 if dimension >= _HIGH_DIMENSION else _APPLIED_RUNS_PER_OPTIMIZER
         for optimizer_index, optimizer in enumerate(optimizers):

@@ -53,11 +53,11 @@ def record_split(plans: list[RunPlan], workspace: Workspace) -> None:
         whole = Workspace(workspace.root / "whole_runs")
         with whole.lock(), closing(LocalExecutor()) as executor:
             record(whole, plans, Runner(Cache(whole.cache, 0), executor))
-        write_thinned(Dataset(whole), workspace)
+        _write_thinned(Dataset(whole), workspace)
         shutil.rmtree(whole.root)
 
 
-def write_thinned(whole_runs: Dataset, workspace: Workspace) -> None:
+def _write_thinned(whole_runs: Dataset, workspace: Workspace) -> None:
     with workspace.updating_dataset(keep_recorded=False) as folder:
         for run_id in with_progress(whole_runs.rows, "thinning"):
             run = whole_runs.read_run(run_id)

@@ -3,10 +3,9 @@
 Those get a note and not an error, since scripts pass one list of overrides to all stages.
 """
 
-import numpy as np
-
 from surrobench.config.labels import keys_without_effect
 from surrobench.config.overrides import Override, Overrides
+from surrobench.config.study import as_list
 from surrobench.workflows.request import ANALYSIS_KEYS, SUBSET_KEYS, Request
 
 RECORD = "record"
@@ -158,7 +157,7 @@ def _reasons_in_runs(request: Request) -> dict[str, str]:
         reasons["study.noise_strength"] = "there is no study.noise"
     if all(job["study.suite"] == "applied" for job in request.jobs):
         reasons["study.dimensions"] = "each applied problem has its own dimension"
-        functions = np.ravel(request.jobs[0]["study.functions"]).tolist()
+        functions = as_list(request.jobs[0]["study.functions"])
         if all(isinstance(function, int) for function in functions):
             reasons["study.functions"] = "applied problems go by name"
     if all(plan.problem.f_opt is None for plan in request.plans):
