@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from surrobench.config.building import build_optimizer, build_selection
-from surrobench.config.command import Command
 from surrobench.config.given_model import model_from, with_keywords
 from surrobench.config.jobs import Job
 from surrobench.config.labels import TRAINING_SET_KEYS, format_label
@@ -30,6 +29,7 @@ from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec
 from surrobench.surrogates.selection import Selection, SelectionFunction
+from surrobench.workflows.command import Command
 from surrobench.workflows.control_checks import ControlSpec
 from surrobench.workflows.request import SUBSET_KEYS, Request, metric_from
 
