@@ -21,8 +21,8 @@ import surrobench
 from support import run_command
 from surrobench import UserError, load_dataset, load_scores, record_objective
 from surrobench.execution.changes import fingerprint, sources
+from surrobench.execution.changes.comparison import RESULTS, Call, Changes, what_changed
 from surrobench.execution.changes.file_access import Access, tracing_reads
-from surrobench.execution.changes.repeated_calls import Call, Comparison, compare_calls
 from surrobench.recipes import copies_of
 from surrobench.record.recording import record_run
 from surrobench.replay.generation import ModelSpec, replay_generation
@@ -84,12 +84,23 @@ def test_the_hook_tells_what_is_read_from_what_is_written(read, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "access"), [("my data", Access.WRITABLE), ("file:my%20data?mode=ro", Access.READ)]
+)
+def test_the_hook_sees_a_database_by_its_path_or_its_uri(name, access, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("my data", "")
+    with tracing_reads() as reads:
+        sqlite3.connect(name, uri=True).close()
+    assert reads == {f"{tmp_path}/my data": access}
+
+
+@pytest.mark.parametrize(
     ("offset", "noise", "expected"),
     [
-        (0, 0, Comparison.SAME),
-        (1e-6, 0, Comparison.DIFFERENT),
-        (0, 1, Comparison.RANDOM),
-        (1000, 1, Comparison.DIFFERENT),
+        (0, 0, Changes([])),
+        (1e-6, 0, Changes([RESULTS])),
+        (0, 1, Changes([], is_noisy=True)),
+        (1000, 1, Changes([RESULTS], is_noisy=True)),
     ],
 )
 def test_repeated_calls_tell_a_change_from_noise(offset, noise, expected):
@@ -97,7 +108,7 @@ def test_repeated_calls_tell_a_change_from_noise(offset, noise, expected):
     outcomes = []
     for _ in range(200):
         calls = [Call(x, [x + noise * rng.normal()]) for x in (1, 2, 3)]
-        outcomes.append(compare_calls(calls, lambda x: [x + offset + noise * rng.normal()]))
+        outcomes.append(what_changed({}, {}, calls, lambda x: [x + offset + noise * rng.normal()]))
     assert outcomes.count(expected) >= 197
 
 

@@ -2,10 +2,11 @@
 
 import importlib
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
+
+from surrobench.execution.changes.sources import modules_in
 
 # The folders that this module has appended to `sys.path`, for this project or an earlier one.
 _appended_folders: set[str] = set()
@@ -35,14 +36,12 @@ def _unload_namesakes(earlier: list[str], current: list[str]) -> None:
     if not any(spec is not None and spec.has_location for spec in specs):
         return
 
-    # All of them go, since one that has no namesake may have imported one that has.
-    for name in list(sys.modules):
-        if name.partition(".")[0] in loaded:
-            del sys.modules[name]
-    importlib.invalidate_caches()
-
     from surrobench.execution.changes.fingerprint import forget_modules
 
+    # All of them go, since one that has no namesake may have imported one that has.
+    for name in modules_in(loaded):
+        del sys.modules[name]
+    importlib.invalidate_caches()
     forget_modules()
 
 
@@ -56,17 +55,3 @@ def _folder_of(name: str) -> str | None:
     file = Path(spec.origin)
     is_package = spec.submodule_search_locations is not None
     return str(file.parents[1] if is_package else file.parent)
-
-
-def watch_for_edits(code: Iterable[Any]) -> None:
-    """Let `forget_edited_code` notice later edits to the user's part of this code.
-
-    It knows only the files whose fingerprint was taken, and calls that cache nothing take none.
-    """
-    from surrobench.execution.changes.fingerprint import code_fingerprint, module_of
-    from surrobench.execution.changes.sources import source_file
-
-    for part in code:
-        module = module_of(part)
-        if not module.startswith(("surrobench.", "__main__")) and source_file(module):
-            code_fingerprint([part], with_libraries=False)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from surrobench.execution.cache import Cache
-from surrobench.execution.changes.user_code import Revisions
+from surrobench.execution.changes.revisions import Revisions
 from surrobench.execution.executors import Executor, InProcess
 from surrobench.execution.progress import print_status, progress_bar
 from surrobench.execution.worker import Task

@@ -18,7 +18,8 @@ import numpy as np
 
 from surrobench.dataset.checkpoint_lines import KIND, SIGNATURE, VERSION, Lines, read_lines
 from surrobench.errors import UserError, describe, warn
-from surrobench.execution.changes.objective_watch import Description, ObjectiveWatch
+from surrobench.execution.changes.comparison import Description
+from surrobench.execution.changes.objective_watch import ObjectiveWatch
 from surrobench.minimization.finished_values import FinishedValues
 from surrobench.minimization.migration import migrate_headers, optimizer_of_format_1
 from surrobench.minimization.point_record import Kind, Point, PointRecord

@@ -16,8 +16,9 @@ from surrobench.dataset.run import Run
 from surrobench.dataset.run_files import parquet_files, read_row, read_run
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
-from surrobench.execution.changes.repeated_calls import Call, Comparison, compare_calls
-from surrobench.execution.changes.user_code import Revisions, UserCode, users_parts
+from surrobench.execution.changes.comparison import Call, what_changed
+from surrobench.execution.changes.fingerprint import users_parts
+from surrobench.execution.changes.revisions import Revisions, UserCode
 from surrobench.problems.objective import Objective
 from surrobench.recipes import home_of
 from surrobench.record.recording import RunPlan
@@ -42,44 +43,26 @@ def objective_parts(plan: RunPlan) -> list[Any]:
 
 
 def revisions_of(plan: RunPlan, revisions: Revisions) -> RunRevisions:
-    return RunRevisions(_objective_revision(plan, revisions), _optimizer_revision(plan, revisions))
-
-
-def _objective_revision(plan: RunPlan, revisions: Revisions) -> str | None:
-    """An objective is expensive, so its calls are taken from a run, by `sample_calls`."""
-    problem = plan.problem
-    if not isinstance(problem, Objective) or not users_parts(objective_parts(plan)):
-        return None
-    name = f"{problem.name} in {problem.dimension}D"
-    code = UserCode(name, objective_parts(plan), None, partial(evaluate_again, problem))
-    return revisions.current_id(code)
-
-
-def _optimizer_revision(plan: RunPlan, revisions: Revisions) -> str | None:
-    optimizer = plan.optimizer
-    parts = users_parts(plan.optimizer.code())
-    if not parts:
-        return None
-    if optimizer.model is None:
-        return revisions.current_id(UserCode(optimizer.label, parts, optimizer.settings))
-
-    call = partial(_predict_sample, optimizer.model)
-    revision_id = revisions.current_id(UserCode(optimizer.label, parts, optimizer.settings, call))
-    dimension = plan.problem.dimension
-    revisions.make_calls(revision_id, {f"{dimension}D": dimension})
-    return revision_id
+    """Return the current revisions of the user's code in a run."""
+    problem, optimizer, model = plan.problem, plan.optimizer, plan.optimizer.model
+    objective_id = optimizer_id = None
+    if isinstance(problem, Objective) and users_parts(objective_parts(plan)):
+        # An objective is expensive, so its calls are taken from a run, by `sample_calls`.
+        name, call = f"{problem.name} in {problem.dimension}D", partial(evaluate_again, problem)
+        objective_id = revisions.current_id(UserCode(name, objective_parts(plan), None, call))
+    if parts := users_parts(optimizer.code()):
+        code = UserCode(optimizer.label, parts, optimizer.settings)
+        if model is not None:
+            code = replace(code, call=partial(_predict_sample, model), build=model.recipe)
+        optimizer_id = revisions.current_id(code, [problem.dimension] if model else [])
+    return RunRevisions(objective_id, optimizer_id)
 
 
 def sample_calls(run: Run) -> dict[str, Call]:
     """Return the run's first, middle and last true evaluation."""
-    rows = {
-        "first": run.evaluated[0],
-        "middle": run.evaluated[len(run.evaluated) // 2],
-        "last": run.evaluated[-1],
-    }
-    return {
-        label: Call(run.x[row].tolist(), [float(run.f_true[row])]) for label, row in rows.items()
-    }
+    rows = run.evaluated[[0, len(run.evaluated) // 2, -1]]
+    calls = [Call(run.x[row].tolist(), [float(run.f_true[row])]) for row in rows]
+    return dict(zip(("first", "middle", "last"), calls, strict=True))
 
 
 def evaluate_again(objective: Objective, x: list[float]) -> list[float]:
@@ -118,15 +101,15 @@ def check_same_objectives(
             continue
         checked.add((row["problem"], row["dimension"]))
 
-        calls = list(sample_calls(read_run(workspace.dataset, row)).values())
+        calls = sample_calls(read_run(workspace.dataset, row)).values()
         try:
-            comparison = compare_calls(calls, partial(evaluate, objective))
+            is_another = bool(what_changed({}, {}, calls, partial(evaluate, objective)).names)
         except UserError:
             # A function that no longer takes the stored run's dimension is another one.
             if any(plan.problem.dimension == row["dimension"] for plan in plans):
                 raise
-            comparison = Comparison.DIFFERENT
-        if comparison is Comparison.DIFFERENT:
+            is_another = True
+        if is_another:
             raise UserError(
                 f"{workspace} holds run {row['run_id']} of another objective named "
                 f"{row['problem']}: yours returns other values at its points. Give yours another "

@@ -20,9 +20,9 @@ from surrobench.dataset.run_files import (
 )
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
+from surrobench.execution.changes.comparison import Call
 from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
-from surrobench.execution.changes.repeated_calls import Call
-from surrobench.execution.changes.user_code import traced
+from surrobench.execution.changes.revisions import traced
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner, Shard, report_reuse
 from surrobench.execution.staleness import changed_inputs
@@ -82,12 +82,11 @@ def fill_cache(plans: Sequence[RunPlan], runner: Runner) -> list[Shard]:
 
 def identity(plan: RunPlan, runner: Runner) -> dict[str, Any]:
     """Return everything that the run depends on."""
-    revisions = revisions_of(plan, runner.revisions)
     return {
         "run_id": plan.run_id,
         "settings": plan.settings,
         "code": code_fingerprint([record_run, *plan.optimizer.code(), *objective_parts(plan)]),
-        "revisions": revisions,
+        "revisions": revisions_of(plan, runner.revisions),
     }
 
 
@@ -161,9 +160,9 @@ def _shard(plan: RunPlan, runner: Runner) -> Shard:
 
 def _keep_sample_calls(runner: Runner, revision_id: str | None, content: bytes) -> None:
     """Keep a few evaluations of the first run on the user's objective, to check it by later."""
-    if revision_id is not None and not runner.revisions.has_calls(revision_id):
+    if revision_id is not None:
         calls = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("calls"))
-        runner.revisions.add_calls(revision_id, {key: Call(*call) for key, call in calls.items()})
+        runner.revisions.keep_calls(revision_id, {key: Call(*call) for key, call in calls.items()})
 
 
 def _record_and_pack(plan: RunPlan, users_code: str | None) -> bytes:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from surrobench.dataset.dataset import Dataset
 from surrobench.execution.changes.fingerprint import hash_of
-from surrobench.execution.changes.user_code import traced
+from surrobench.execution.changes.revisions import traced
 from surrobench.execution.shards import Shard
 from surrobench.execution.worker import Task
 from surrobench.replay.generation import ModelSpec, predictions_table

@@ -21,7 +21,8 @@ from surrobench.dataset.predictions import (
 from surrobench.dataset.run_files import parquet_files
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
-from surrobench.execution.changes.user_code import Revisions, UserCode, traced, users_parts
+from surrobench.execution.changes.fingerprint import users_parts
+from surrobench.execution.changes.revisions import Revisions, UserCode, traced
 from surrobench.execution.executors import Executor
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner, report_reuse
@@ -110,21 +111,19 @@ def fill_cache(scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner) -
 def with_revisions(
     specs: Sequence[ModelSpec], runner: Runner, scope: ReplayScope | None = None
 ) -> list[ModelSpec]:
-    """Give each such model the revision of its code, as `execution.changes.user_code` explains.
+    """Give each such model the revision of its code, as `execution.changes.revisions` explains.
 
     Its sample calls are fits on a fixed problem, one in each dimension of the scope.
     """
-    rows = [scope.dataset.rows[run_id] for run_id in scope.run_ids] if scope else []
-    dimensions = {f"{row['dimension']}D": row["dimension"] for row in rows}
+    dimensions = [scope.dataset.rows[run]["dimension"] for run in scope.run_ids] if scope else []
     result = []
     for spec in specs:
         if parts := users_parts(spec.model.code()):
             settings = [spec.model.settings, spec.time_limit]
             call = partial(_predict_sample, spec)
-            code = UserCode(spec.label, parts, settings, call, is_cheap=True)
+            code = UserCode(spec.label, parts, settings, call, spec.model.recipe, is_cheap=True)
             try:
-                revision_id = runner.revisions.current_id(code)
-                runner.revisions.make_calls(revision_id, dimensions)
+                revision_id = runner.revisions.current_id(code, dimensions)
             except BrokenEnvironment:
                 # The trial fits will report it, and stop this model alone.
                 revision_id = runner.revisions.temporary_id(code)

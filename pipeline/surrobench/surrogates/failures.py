@@ -9,13 +9,12 @@
 """
 
 import re
-import sysconfig
 import traceback
 from concurrent.futures import BrokenExecutor
 from enum import Enum, auto
-from pathlib import Path
 
 from surrobench.errors import UserError, describe
+from surrobench.execution.changes.sources import is_users_file
 from surrobench.surrogates.model import BadPrediction
 
 
@@ -64,9 +63,6 @@ _BUG_MESSAGE = re.compile(
     re.IGNORECASE,
 )
 
-_PACKAGE = Path(__file__).parents[1]
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
-
 
 def cause_of(error: BaseException) -> Cause:
     """Classify an exception from a fit or a prediction.
@@ -110,7 +106,9 @@ def describe_with_line(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     if not frames:
         return describe(error)
-    users_frames = [frame for frame in frames if _is_users_file(Path(frame.filename))]
+    # The frames of Cython and of frozen modules name files that do not exist here.
+    written = [frame for frame in frames if not re.search(r"^<frozen|\.pyx$", frame.filename)]
+    users_frames = [frame for frame in written if is_users_file(frame.filename)]
     frame = (users_frames or frames)[-1]
     return f"{describe(error)} (in {frame.filename}, line {frame.lineno})"
 
@@ -122,11 +120,3 @@ def _is_from_environment(error: BaseException) -> bool:
         isinstance(candidate, _ENVIRONMENT_ERRORS) or _ENVIRONMENT_MESSAGE.search(str(candidate))
         for candidate in candidates
     )
-
-
-def _is_users_file(path: Path) -> bool:
-    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
-    is_ours = path.is_relative_to(_PACKAGE)
-    # The frames of Cython and of frozen modules name files that do not exist here.
-    is_compiled = path.suffix == ".pyx" or path.name.startswith("<frozen")
-    return not (is_installed or is_ours or is_compiled or path.is_relative_to(_STANDARD_LIBRARY))

@@ -1,7 +1,7 @@
 """Find out which files a piece of code reads, through Python's audit hooks (PEP 578).
 
 The hooks report what Python itself opens, imports, loads or starts. They do not see what compiled
-code or another program opens; `user_code` covers that by repeating calls.
+code or another program opens; declared files and repeated calls cover that.
 """
 
 import importlib.util
@@ -9,15 +9,17 @@ import os
 import shlex
 import shutil
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache
 from types import FrameType
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
-from surrobench.execution.changes.sources import PACKAGE
+from surrobench.execution.changes.sources import is_installed, is_users_file
+
+_SYSTEM_FOLDERS = ("/dev/", "/proc/", "/sys/", "/usr/share/zoneinfo/")
 
 
 class Access(Enum):
@@ -31,9 +33,8 @@ class Access(Enum):
 # How each file or folder was accessed, by its absolute path.
 Reads = dict[str, Access]
 
-_open_traces: list[Reads] = []
-# Installed packages that count as the user's code, and not as libraries.
-_users_packages: set[str] = set()
+# The reads of each trace, and the installed packages that it counts as the user's code.
+_open_traces: list[tuple[Reads, set[str]]] = []
 
 
 @contextmanager
@@ -45,9 +46,8 @@ def tracing_reads(users_modules: Iterable[str] = ()) -> Iterator[Reads]:
     list of fonts, unless it is one of `users_modules`.
     """
     _install_hook()
-    _users_packages.update(module.partition(".")[0] for module in users_modules)
     reads: Reads = {}
-    _open_traces.append(reads)
+    _open_traces.append((reads, {module.partition(".")[0] for module in users_modules}))
     try:
         yield reads
     finally:
@@ -56,7 +56,7 @@ def tracing_reads(users_modules: Iterable[str] = ()) -> Iterator[Reads]:
 
 def add_reads(reads: Reads) -> None:
     """Count what a child process has read as read by this one."""
-    for trace in _open_traces:
+    for trace, _ in _open_traces:
         for path, access in reads.items():
             if path not in trace or access is Access.WRITABLE:
                 trace[path] = access
@@ -65,7 +65,6 @@ def add_reads(reads: Reads) -> None:
 @cache
 def _install_hook() -> None:
     """A hook cannot be removed again, so it is installed once, and only when it is needed."""
-    _ignored_folders()  # Computing these inside the hook would call the hook again.
     sys.addaudithook(_on_audit_event)
 
 
@@ -83,7 +82,7 @@ def _can_write(event: str, arguments: tuple[Any, ...]) -> bool:
     if event == "open":
         _, _, flags = arguments
         return bool(flags & os.O_ACCMODE != os.O_RDONLY)
-    return event == "sqlite3.connect"
+    return event == "sqlite3.connect" and "mode=ro" not in os.fsdecode(arguments[0])
 
 
 def _add_path(path: str, can_write: bool) -> None:
@@ -92,18 +91,10 @@ def _add_path(path: str, can_write: bool) -> None:
             return
         path = importlib.util.source_from_cache(path)
     is_compiled_code_cache = path.endswith((".nbi", ".nbc"))
-    if _is_installed(path) or is_compiled_code_cache or path.startswith(_ignored_folders()):
-        return
-    if _is_importing_a_library():
-        return
-    if can_write:
-        add_reads({path: Access.WRITABLE})
-    else:
-        add_reads({path: Access.READ if os.path.exists(path) else Access.MISSING})
-
-
-def _is_installed(path: str) -> bool:
-    return "/site-packages/" in path or "/dist-packages/" in path
+    is_ignored = is_compiled_code_cache or path.startswith(_SYSTEM_FOLDERS)
+    if is_users_file(path) and not is_ignored and not _is_importing_a_library():
+        read = Access.READ if os.path.exists(path) else Access.MISSING
+        add_reads({path: Access.WRITABLE if can_write else read})
 
 
 def _is_importing_a_library() -> bool:
@@ -116,15 +107,9 @@ def _is_importing_a_library() -> bool:
     # A module that is being run as the program, such as Dask's worker, is not being imported.
     is_being_imported = getattr(frame.f_globals.get("__spec__"), "_initializing", False)
     package = str(frame.f_globals.get("__name__")).partition(".")[0]
-    is_library = _is_installed(frame.f_code.co_filename) and package not in _users_packages
+    _, users_packages = _open_traces[-1]
+    is_library = is_installed(frame.f_code.co_filename) and package not in users_packages
     return bool(is_being_imported and is_library)
-
-
-@cache
-def _ignored_folders() -> tuple[str, ...]:
-    python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
-    system = ["/dev", "/proc", "/sys", "/usr/share/zoneinfo"]
-    return tuple(f"{folder}/" for folder in (*python, PACKAGE, *system))
 
 
 # What each audit event says about files. The arguments are those that Python documents.
@@ -143,12 +128,9 @@ def _listed(path: Any) -> list[Any]:
     return [] if os.path.abspath(path or ".") in search_path else [path]
 
 
-def _imported(module: str, extension_file: Any, *_: Any) -> list[Any]:
-    return [extension_file]
-
-
-def _loaded(path: Any) -> list[Any]:
-    return [path] if os.path.isfile(path) else []
+def _connected(database: Any) -> list[Any]:
+    name = os.fsdecode(database)
+    return [unquote(urlsplit(name).path) if name.startswith("file:") else name]
 
 
 def _started(executable: Any, arguments: Iterable[Any], folder: Any = None, *_: Any) -> list[Any]:
@@ -170,9 +152,9 @@ _PATHS_OF_EVENT: dict[str, Any] = {
     "open": _opened,
     "os.listdir": _listed,
     "os.scandir": _listed,
-    "import": _imported,
-    "ctypes.dlopen": _loaded,
-    "sqlite3.connect": lambda path: [path],
+    "import": lambda module, extension_file, *_: [extension_file],
+    "ctypes.dlopen": lambda path: [path] if os.path.isfile(path) else [],
+    "sqlite3.connect": _connected,
     "subprocess.Popen": _started,
     "os.posix_spawn": lambda path, arguments, _: _started(path, arguments),
     "os.system": lambda command: _started(command, []),

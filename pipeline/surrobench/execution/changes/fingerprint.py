@@ -7,6 +7,7 @@ the source of the object's module with all that it imports. docs/reference/repla
 import hashlib
 import io
 import json
+import os
 import pickle
 import sys
 import uuid
@@ -16,21 +17,21 @@ from configparser import RawConfigParser
 from contextlib import suppress
 from dataclasses import is_dataclass
 from functools import cache, partial
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import FunctionType, ModuleType, NoneType, SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from surrobench.execution.changes.sources import (
     PACKAGE,
+    current_digest_of,
     digest_of,
-    forget_if_reinstalled,
+    forget_changed_files,
     imports_of,
     library_files,
     size_and_time,
     source_file,
-    unload_if_edited,
 )
 from surrobench.execution.progress import print_status
 from surrobench.versions import library_versions, version_of
@@ -71,22 +72,40 @@ def code_fingerprint(objects: Iterable[Any], with_libraries: bool = True) -> str
     changes with the user's code alone.
     """
     descriptions = [_describe(_ByIdentity(item)) for item in objects]
-    bound_values = [description.values_digest for description in descriptions]
-    modules = frozenset().union(*(description.modules for description in descriptions))
+    bound_values = [digest for digest, _ in descriptions]
+    modules = frozenset().union(*(modules for _, modules in descriptions))
     return hash_of(bound_values, _code_of(modules, with_libraries))
+
+
+def path_fingerprint(path: str) -> str:
+    """Hash a file as it is now, or the names in a folder."""
+    with suppress(OSError):
+        if os.path.isdir(path):
+            return hash_of(sorted(set(os.listdir(path)) - {"__pycache__"}))
+        if os.path.isfile(path):  # Reading a pipe or a device could block for ever.
+            return current_digest_of(Path(path))
+    return "missing"
+
+
+def watch_for_edits(code: Iterable[Any]) -> None:
+    """Let `forget_edited_code` notice later edits, which it does for code with a fingerprint."""
+    for part in users_parts(code):
+        if module_of(part) != "__main__" and source_file(module_of(part)):
+            code_fingerprint([part], with_libraries=False)
 
 
 def forget_edited_code() -> None:
     """Let this process see the user's edits since the last call, as new workers would."""
-    if unload_if_edited():
-        _code_of.cache_clear()
-    if forget_if_reinstalled():
-        for cached in (_code_of, _digest_of_large_library, installation_fingerprint, version_of):
+    is_edited, is_reinstalled = forget_changed_files()
+    if is_edited or is_reinstalled:
+        forget_modules()
+    if is_reinstalled:
+        for cached in (_digest_of_large_library, installation_fingerprint, version_of):
             cached.cache_clear()
 
 
 def forget_modules() -> None:
-    """Call this after unloading modules, since fingerprints are remembered by module name."""
+    """Forget the fingerprints of all modules, which are remembered by name."""
     _code_of.cache_clear()
 
 
@@ -112,7 +131,12 @@ def module_of(item: Any) -> str:
     return str(getattr(item, "__module__", None) or type(item).__module__)
 
 
-def is_ours(module: str) -> bool:
+def users_parts(parts: Iterable[Any]) -> list[Any]:
+    """Return those functions, classes and modules that are not this package's own."""
+    return [part for part in parts if not _is_ours(module_of(part))]
+
+
+def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == "surrobench"
 
 
@@ -121,12 +145,6 @@ def is_numerical_library(module: str) -> bool:
 
 
 # The values that are bound in an object
-
-
-class _Description(NamedTuple):
-    values_digest: str
-    modules: frozenset[str]
-    """The modules that define the functions and classes that the object refers to."""
 
 
 class _ByIdentity:
@@ -143,30 +161,36 @@ class _ByIdentity:
 
 
 @cache
-def _describe(key: _ByIdentity) -> _Description:
-    pickled = io.BytesIO()
-    pickler = _ValuePickler(pickled)
-    with suppress(Exception):  # Objects refuse pickling with errors of any class.
-        pickler.dump(key.item)
-        # Code from a notebook or a script's top level has no source that we can find.
-        if "__main__" not in pickler.modules:
-            digest = hashlib.sha256(pickled.getvalue()).hexdigest()
-            return _Description(digest, frozenset(pickler.modules))
+def _describe(key: _ByIdentity) -> tuple[str, set[str]]:
+    """Return the hash of an object's values, and the modules of the code that it refers to."""
+    pickler = _ValuePickler()
+    digest = pickler.digest(key.item)
+    # Code from a notebook or a script's top level has no source that we can find.
+    if digest and "__main__" not in pickler.modules:
+        return digest, pickler.modules
 
     name = getattr(key.item, "__name__", type(key.item).__name__)
     print_status(
         f"note: there is no telling whether {name} has changed, so its results are not reused"
     )
-    return _Description(uuid.uuid4().hex, frozenset())
+    return uuid.uuid4().hex, set()
 
 
 class _ValuePickler(pickle.Pickler):
     """Writes values as a pickle does, and code by its name. Nothing ever loads the result."""
 
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file, protocol=4)
+    def __init__(self) -> None:
+        self._file = io.BytesIO()
+        super().__init__(self._file, protocol=4)
         self.modules: set[str] = set()
         self._seen_functions: set[int] = set()
+
+    def digest(self, item: Any) -> str | None:
+        """Hash the item, or return None if it cannot be pickled."""
+        with suppress(Exception):  # Objects refuse pickling with errors of any class.
+            self.dump(item)
+            return hashlib.sha256(self._file.getvalue()).hexdigest()
+        return None
 
     def persistent_id(self, item: Any) -> Any:
         """Return what is written in place of the item, or None to pickle it as usual."""
@@ -181,7 +205,7 @@ class _ValuePickler(pickle.Pickler):
         if module.partition(".")[0] not in sys.stdlib_module_names:
             self.modules.add(module)
         name = f"{module}:{getattr(item, '__qualname__', '')}"
-        if not isinstance(item, FunctionType) or is_ours(module):
+        if not isinstance(item, FunctionType) or _is_ours(module):
             return name
         if id(item) in self._seen_functions:
             return name  # A recursive function is in its own closure.
@@ -202,13 +226,13 @@ def _code_of(modules: frozenset[str], with_libraries: bool) -> str:
     while pending:
         name, is_imported_by_us = pending.pop()
         top = name.partition(".")[0]
-        if name in found or (is_ours(name) and not with_libraries):
+        if name in found or (_is_ours(name) and not with_libraries):
             continue
 
         if path := source_file(name):
             found[name] = (digest_of(path), digests_of_globals(name))
-            pending += [(other, is_ours(name)) for other in imports_of(path, name)]
-            if "." in name and not is_ours(name):
+            pending += [(other, _is_ours(name)) for other in imports_of(path, name)]
+            if "." in name and not _is_ours(name):
                 # Importing a module also runs the `__init__.py` of its package.
                 pending.append((name.rpartition(".")[0], False))
         elif is_imported_by_us:
@@ -231,24 +255,19 @@ def digests_of_globals(module: str) -> dict[str, str]:
 
     Settings that were read from a file or from the environment are not in the module's source.
     """
-    if module not in sys.modules or is_ours(module):
+    if module not in sys.modules or _is_ours(module):
         return {}
     values = dict(vars(sys.modules[module]))
     for class_name, value in list(values.items()):
         if isinstance(value, type) and value.__module__ == module:
             values |= {f"{class_name}.{name}": member for name, member in vars(value).items()}
 
-    digests = {}
-    for name, value in values.items():
-        is_special = name.rpartition(".")[2].startswith("__")
-        if _is_data(value) and not is_special and f"{module}.{name}" not in _volatile_globals:
-            pickled = io.BytesIO()
-            # Objects refuse pickling with errors of any class. A change in such a value is still
-            # noticed through the files that the code reads, and by repeating its calls.
-            with suppress(Exception):
-                _ValuePickler(pickled).dump(value)
-                digests[name] = hashlib.sha256(pickled.getvalue()).hexdigest()
-    return digests
+    return {
+        name: digest
+        for name, value in values.items()
+        if _is_data(value) and not name.rpartition(".")[2].startswith("__")
+        if f"{module}.{name}" not in _volatile_globals and (digest := _ValuePickler().digest(value))
+    }
 
 
 def _is_data(value: Any) -> bool:

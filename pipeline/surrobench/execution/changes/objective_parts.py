@@ -28,6 +28,8 @@ from typing import Any
 
 import numpy as np
 
+from surrobench.execution.changes.sources import is_installed
+
 # The name of a part that is code ends in this. Each version of Python has its own bytecode.
 CODE_SUFFIX = f"/code in Python {sys.version_info.major}.{sys.version_info.minor}"
 
@@ -216,8 +218,7 @@ def _is_users(module: str) -> bool:
     if top == "__main__":
         return True
     file = getattr(sys.modules.get(top), "__file__", None) or ""
-    is_installed = "site-packages" in file or "dist-packages" in file
-    return not (is_installed or top == "surrobench" or top in sys.stdlib_module_names)
+    return not (is_installed(file) or top == "surrobench" or top in sys.stdlib_module_names)
 
 
 def _attributes(item: Any) -> dict[str, Any]:

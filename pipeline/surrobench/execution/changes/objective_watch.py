@@ -4,15 +4,19 @@ A part that changes while the search runs, such as a call counter or a cache, is
 state and not one of its settings. It is stored with None in place of its hash, and never compared.
 """
 
+import os
 import time
 import warnings
 from typing import Any
 
 from surrobench.errors import describe
+from surrobench.execution.changes.comparison import Description, is_within, what_changed
+from surrobench.execution.changes.fingerprint import hash_of, path_fingerprint
+from surrobench.execution.changes.input_files import input_files, with_contents
 from surrobench.execution.changes.objective_parts import CODE_SUFFIX, describe_objective
 
-Description = dict[str, str | None]
-
+# The path of a part that is a declared file begins with this.
+_FILE = "the file "
 # An objective with much data is slow to describe. Beyond this time, that is done less often.
 _NEGLIGIBLE_SECONDS = 0.02
 _PAUSE_PER_SECOND = 20
@@ -26,22 +30,20 @@ class ObjectiveWatch:
         self._stored = stored
         self._state = {path for parts in stored for path in parts if parts[path] is None}
         self._is_describable = True
+        self._files = _describe_files(f)
         self._initial = self._describe()
         self._last_reported = stored[-1] if stored else None
         self._next_time = 0.0
 
     def differences(self) -> list[str]:
         """Name the parts in which any of the stored objectives differs from this one."""
-        if not self._is_describable:
-            return []
         paths = {path for stored in self._stored for path in self._differing(stored)}
-        names = (path.replace(CODE_SUFFIX, "'s code").replace("/", ".") for path in sorted(paths))
-        return list(names)
+        return [path.replace(CODE_SUFFIX, "'s code").replace("/", ".") for path in sorted(paths)]
 
     @property
     def description(self) -> Description:
         """The objective as it was before its first call, without the parts known to change."""
-        return {**self._initial, **dict.fromkeys(sorted(self._state))}
+        return {**self._initial, **self._files, **dict.fromkeys(sorted(self._state))}
 
     def new_description(self) -> Description | None:
         """Call this after an evaluation. It returns the description if that has to be stored."""
@@ -54,10 +56,10 @@ class ObjectiveWatch:
         duration = time.monotonic() - started
         self._next_time = started + _PAUSE_PER_SECOND * (duration - _NEGLIGIBLE_SECONDS)
 
-        self._state |= {path for path, _ in present.items() ^ self._initial.items()}
-        self._state = {path for path in self._state if not self._is_state(path.rpartition("/")[0])}
+        state = self._state | {path for path, _ in present.items() ^ self._initial.items()}
+        self._state = {path for path in state if not is_within(path.rpartition("/")[0], state)}
         self._initial = {
-            path: digest for path, digest in self._initial.items() if not self._is_state(path)
+            path: digest for path, digest in self._initial.items() if not is_within(path, state)
         }
         description = self.description
         if description == self._last_reported:
@@ -76,18 +78,19 @@ class ObjectiveWatch:
             return {}
 
     def _differing(self, stored: Description) -> list[str]:
-        paths = stored.keys() | self._initial.keys()
-        code_paths = {path for path in paths if "/code in Python " in path}
-        if not all(path.endswith(CODE_SUFFIX) for path in code_paths):
-            paths -= code_paths
-        return [
-            path
-            for path in paths
-            if stored.get(path) != self._initial.get(path) and not self._is_state(path)
-        ]
+        paths = what_changed(stored, self.description).names
+        # Bytecode of another Python is not comparable, and to start declaring files is no change.
+        if any("/code in Python " in path and not path.endswith(CODE_SUFFIX) for path in stored):
+            paths = [path for path in paths if "/code in Python " not in path]
+        if not self._files or not any(path.startswith(_FILE) for path in stored):
+            paths = [path for path in paths if not path.startswith(_FILE)]
+        return [path for path in paths if self._is_describable or path.startswith(_FILE)]
 
-    def _is_state(self, path: str) -> bool:
-        """Return whether this part, or one that contains it, is known to change."""
-        while path and path not in self._state:
-            path = path.rpartition("/")[0]
-        return bool(path)
+
+def _describe_files(f: Any) -> dict[str, str]:
+    """Hash each declared file or folder under its last name, so that a project may be moved."""
+    digests: dict[str, list[str]] = {}
+    for path in input_files([f], "the objective"):
+        name = _FILE + os.path.basename(path)
+        digests.setdefault(name, []).extend(map(path_fingerprint, with_contents([path])))
+    return {name: hash_of(digests[name]) for name in digests}

@@ -7,24 +7,36 @@ installed in `site-packages`.
 import ast
 import hashlib
 import importlib.util
+import os
 import sys
-from collections.abc import Iterable, Iterator
+import sysconfig
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[2]
+_LIBRARY_FOLDERS = frozenset({"site-packages", "dist-packages"})
+_PYTHON = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
+# Python names our files by the path that it imported them from, which may hold a link.
+_NOT_USERS = tuple(f"{folder}/" for folder in (*_PYTHON, PACKAGE, Path(__file__).parents[2]))
 # A larger file is identified by its size and the time of its last change.
 _MAX_HASHED_BYTES = 200_000_000
 
-# The content of each file outside this package, as it was when it was parsed.
-_parsed_sources: dict[Path, bytes] = {}
-# The size and time of each other file that the user's modules read when they are imported.
-_read_on_import: dict[Path, str] = {}
-# The same for this package's parsed files, and for the folders that libraries are installed in.
-_installation: dict[Path, str] = {}
+# The `_state_of` each file and folder that this process's code came from, when it was first used.
+_watched: dict[Path, bytes | str] = {}
+
+
+def is_installed(path: str | Path) -> bool:
+    """Say whether a file belongs to an installed library."""
+    return not _LIBRARY_FOLDERS.isdisjoint(str(path).split(os.sep))
+
+
+def is_users_file(path: str) -> bool:
+    """Say whether a file belongs neither to Python, nor to a library, nor to this package."""
+    return not is_installed(path) and not path.startswith(_NOT_USERS)
 
 
 def source_file(module: str) -> Path | None:
@@ -43,10 +55,7 @@ def source_file(module: str) -> Path | None:
             candidates += [folder / "__init__.py", folder.with_suffix(".py")]
 
     path = next((path for path in candidates if path.is_file()), None)
-    if path is None or top == "surrobench":
-        return path
-    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
-    return None if is_installed else path
+    return None if path and is_installed(path) and top != "surrobench" else path
 
 
 @cache
@@ -67,18 +76,9 @@ def library_files(top: str) -> list[Path]:
 
 def users_modules() -> list[ModuleType]:
     """Return the user's top-level modules that are loaded."""
-    modules = {}
-    for name, module in list(sys.modules.items()):
-        is_top_level = name.isidentifier() and not name.startswith("__")
-        if is_top_level and name != "surrobench" and source_file(name):
-            modules[module.__name__] = module
-    return list(modules.values())
-
-
-def loaded_users_modules() -> list[str]:
-    """Return the names of the user's loaded modules, also of those inside their packages."""
-    packages = {module.__name__ for module in users_modules()}
-    return [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+    tops = {name for name in list(sys.modules) if name.isidentifier() and not name.startswith("__")}
+    modules = [sys.modules[name] for name in sorted(tops - {"surrobench"}) if source_file(name)]
+    return list({module.__name__: module for module in modules}.values())
 
 
 def digest_of(path: Path) -> str:
@@ -93,11 +93,10 @@ def digest_of(path: Path) -> str:
 
 def current_digest_of(path: Path) -> str:
     """Like `digest_of`, but a Python file that was edited since it was parsed gets another hash."""
-    digest = digest_of(path)
-    if path in _parsed_sources and path.read_bytes() != _parsed_sources[path]:
+    if _tree(path) and _watched[path] != _state_of(path):
         tree = _parse(path.read_bytes())
         return _digest_of_tree(tree) if tree else size_and_time(path)
-    return digest
+    return digest_of(path)
 
 
 def size_and_time(path: Path) -> str:
@@ -128,56 +127,51 @@ def imports_of(path: Path, module: str) -> Iterator[str]:
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-def reload_if_changed(paths: Iterable[Path]) -> None:
-    """Let `unload_if_edited` also watch these files, which the user's modules read on import."""
-    for path in paths:
+def reload_if_changed(paths: Iterable[str]) -> None:
+    """Let `forget_changed_files` also watch these files, which the user's modules have read."""
+    for path in map(Path, paths):
         if path.suffix != ".py":
-            _read_on_import.setdefault(path, size_and_time(path))
+            _watched.setdefault(path, _state_of(path))
 
 
-def unload_if_edited() -> bool:
-    """Unload the user's modules if a file has changed since it was parsed, and say if it has."""
-    edited = [
-        path
-        for path, source in _parsed_sources.items()
-        if not path.is_file() or path.read_bytes() != source
-    ]
-    has_new_data = any(size_and_time(path) != then for path, then in _read_on_import.items())
-    if not edited and not has_new_data:
-        return False
+def forget_changed_files() -> tuple[bool, bool]:
+    """Forget what was parsed if a watched file has changed, and unload the user's edited modules.
 
-    # Python would reuse its bytecode after an edit that keeps the size, within the same second.
-    for path in edited:
-        with suppress(OSError):
-            Path(importlib.util.cache_from_source(str(path))).unlink()
-
-    names = [module.__name__ for module in users_modules()]
-    used = {name for name in names if source_file(name) in _parsed_sources}
-    for name in list(sys.modules):
-        if name.partition(".")[0] in used:
-            del sys.modules[name]
-
-    _parsed_sources.clear()
-    _read_on_import.clear()
-    _tree.cache_clear()
-    library_files.cache_clear()
-    return True
-
-
-def forget_if_reinstalled() -> bool:
-    """Forget what was parsed if this package was edited or a library installed, and say if so.
-
-    This process keeps its old code, but the workers that compute the results import the new one.
+    Returns whether the user's files have changed, and whether this package or the libraries have.
+    This process keeps its old code of those two, but new workers import the new one.
     """
-    has_changed = any(size_and_time(path) != then for path, then in _installation.items())
-    if has_changed:
-        _installation.clear()
+    changed = {path for path, then in _watched.items() if _state_of(path) != then}
+    users = {path for path in _watched if not _is_of_installation(path)}
+    if changed & users:
+        # Python would reuse its bytecode after an edit that keeps the size, within the same second.
+        for path in changed & users:
+            with suppress(OSError):
+                Path(importlib.util.cache_from_source(str(path))).unlink()
+        used = {top.__name__ for top in users_modules() if source_file(top.__name__) in users}
+        for name in modules_in(used):
+            del sys.modules[name]
+    for path in changed | users if changed & users else changed:
+        del _watched[path]
+    if changed:
         _tree.cache_clear()
         library_files.cache_clear()
-    for folder in map(Path, sys.path):
-        if folder.name in ("site-packages", "dist-packages"):
-            _installation.setdefault(folder, size_and_time(folder))
-    return has_changed
+    reload_if_changed(folder for folder in sys.path if Path(folder).name in _LIBRARY_FOLDERS)
+    return bool(changed & users), bool(changed - users)
+
+
+def modules_in(packages: Collection[str]) -> list[str]:
+    """Return the names of the loaded modules that are these top-level ones, or inside them."""
+    return [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+
+
+def _is_of_installation(path: Path) -> bool:
+    return path.is_relative_to(PACKAGE) or path.name in _LIBRARY_FOLDERS
+
+
+def _state_of(path: Path) -> bytes | str:
+    """Return the content of the user's Python file, and the size and time of any other."""
+    is_source = path.suffix == ".py" and not _is_of_installation(path) and path.is_file()
+    return path.read_bytes() if is_source else size_and_time(path)
 
 
 def _find_spec(top: str) -> ModuleSpec | None:
@@ -194,12 +188,8 @@ def _tree(path: Path) -> ast.Module | None:
     """Parse a file only once, since a process goes on with the code that it has imported."""
     if path.suffix != ".py":
         return None
-    source = path.read_bytes()
-    if path.is_relative_to(PACKAGE):
-        _installation[path] = size_and_time(path)
-    else:
-        _parsed_sources[path] = source
-    return _parse(source)
+    _watched[path] = _state_of(path)
+    return _parse(path.read_bytes())
 
 
 def _parse(source: bytes) -> ast.Module | None:
@@ -224,6 +214,5 @@ def _digest_of_tree(tree: ast.Module) -> str:
 
 
 def _is_docstring(statement: ast.AST) -> bool:
-    if not isinstance(statement, ast.Expr):
-        return False
-    return isinstance(statement.value, ast.Constant) and isinstance(statement.value.value, str)
+    value = statement.value if isinstance(statement, ast.Expr) else None
+    return isinstance(value, ast.Constant) and isinstance(value.value, str)
