@@ -125,7 +125,7 @@ def test_a_declaration_is_found_through_wrappers(item):
     assert input_files([item, ByProperty, pytest], "mine") == [__file__]
 
 
-@pytest.mark.parametrize("declared", [3, [None], b"table"])
+@pytest.mark.parametrize("declared", [3, [None], b"table", iter([__file__])])
 def test_a_declaration_must_hold_paths(declared):
     with pytest.raises(UserError, match="input_files of mine must be a path or paths"):
         input_files([type("Mine", (), {"input_files": declared})], "mine")

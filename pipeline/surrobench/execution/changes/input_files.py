@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from types import MethodType, ModuleType
@@ -15,7 +15,8 @@ def input_files(objects: Iterable[Any], name: str) -> list[str]:
     """Return the absolute paths that the objects declare. `name` names their code in errors."""
     paths = set()
     for declared in (declared for item in objects for declared in _declarations(item)):
-        is_many = isinstance(declared, Iterable) and not isinstance(declared, str)
+        # A generator is refused, since it would be empty at the second look.
+        is_many = isinstance(declared, Collection) and not isinstance(declared, str)
         for path in declared if is_many else [declared]:
             if not isinstance(path, str | os.PathLike):
                 raise UserError(f"input_files of {name} must be a path or paths, not {declared!r}")
