@@ -10,9 +10,9 @@ from typing import Any
 from surrobench.config.jobs import make_jobs
 from surrobench.config.labels import ComponentConfig
 from surrobench.config.overrides import Overrides, config_folders
-from surrobench.config.user_modules import make_importable, watch_for_edits
+from surrobench.config.user_modules import make_importable
 from surrobench.errors import UserError
-from surrobench.execution.changes.fingerprint import forget_edited_code, hash_of
+from surrobench.execution.changes.fingerprint import forget_edited_code, hash_of, watch_for_edits
 from surrobench.optimizers.definition import Optimizer
 from surrobench.recipes import Recipe
 from surrobench.surrogates.model import Model

@@ -18,7 +18,7 @@ from surrobench.arrays import Floats
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.run import Run
 from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
-from surrobench.execution.changes.user_code import traced
+from surrobench.execution.changes.revisions import traced
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner, Shard, report_reuse
 from surrobench.execution.worker import Task

@@ -16,9 +16,9 @@ from surrobench.config.jobs import Job
 from surrobench.config.labels import TRAINING_SET_KEYS, format_label, keys_without_effect
 from surrobench.config.objects import model_for_object
 from surrobench.config.overrides import MODEL_SECTIONS, Override, Overrides, split_at_commas
-from surrobench.config.user_modules import watch_for_edits
 from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
+from surrobench.execution.changes.fingerprint import watch_for_edits
 from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec

@@ -23,8 +23,7 @@ from surrobench.dataset.schemas import info_from_row
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
-from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of
-from surrobench.execution.changes.user_code import users_parts
+from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of, users_parts
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner
 from surrobench.record import stage as record_stage
