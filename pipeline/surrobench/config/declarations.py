@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from surrobench.config.user_modules import watch_for_edits
 from surrobench.errors import UserError
+from surrobench.execution.changes.fingerprint import watch_for_edits
 from surrobench.recipes import Recipe
 
 # Settings are plain data, so this stands for a `default_selection` that is a function.

@@ -19,8 +19,8 @@ from surrobench.config.labels import (
     keys_without_effect,
 )
 from surrobench.config.overrides import Override, Overrides
-from surrobench.config.user_modules import watch_for_edits
 from surrobench.errors import UserError, warn
+from surrobench.execution.changes.fingerprint import watch_for_edits
 from surrobench.recipes import Recipe, copies_of
 from surrobench.surrogates.cloning import without_fit
 from surrobench.surrogates.model import Model

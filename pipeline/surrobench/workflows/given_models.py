@@ -22,9 +22,9 @@ from surrobench.config.overrides import (
     split_at_commas,
 )
 from surrobench.config.search import choose_optimizer, is_control
-from surrobench.config.user_modules import watch_for_edits
 from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
+from surrobench.execution.changes.fingerprint import watch_for_edits
 from surrobench.metrics import Metric
 from surrobench.paths import expand_home
 from surrobench.replay.generation import ModelSpec
