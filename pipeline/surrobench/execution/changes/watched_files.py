@@ -20,7 +20,7 @@ def watched_files(objects: Iterable[Any], name: str) -> list[str]:
         for path in declared if is_many else [declared]:
             if not isinstance(path, str | os.PathLike):
                 raise UserError(
-                    f"watched_files of {name} must be a path or paths, not {declared!r}"
+                    f"watched_files of {name} must be a path or paths: {declared!r}"
                 )
             paths.add(absolute := os.path.abspath(os.path.expanduser(path)))
             if not path or not os.path.exists(absolute):
