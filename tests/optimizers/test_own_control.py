@@ -172,6 +172,11 @@ def returns_nothing(generation):
     yield from generation.evaluate_the_rest()
 
 
+def returns_nan(generation):
+    yield from generation.evaluate([0])
+    return np.full(len(generation.x), np.nan)
+
+
 def returns_ranks(generation):
     yield from generation.evaluate([0])
     return np.arange(len(generation.x))
@@ -209,8 +214,9 @@ def predicts_with_a_label(generation):
         (yields_points, "plain `yield`"),
         (returns_too_few, r"shape \(2,\).*each of the 6 points"),
         (returns_nothing, "returned None"),
+        (returns_nan, "returned NaN"),
         (returns_ranks, "returned ranks"),
-        (evaluates_points, "give rows"),
+        (evaluates_points, "give row numbers"),
         (never_evaluates, "evaluated no point"),
         (evaluates_one_point_for_ever, "1,000 calls in a row"),
         (changes_the_population, r"read-only.*test_own_control.py, line \d+"),
@@ -227,6 +233,7 @@ def test_a_mistake_gets_a_clear_error(rank, message):
     ("options", "message"),
     [
         ({"optimizer": BestTwo(None)}, "give its class"),
+        ({"model": BestTwo}, "give it as optimizer="),
         ({"optimizer": dict}, "method rank"),
         ({"optimizer": control_with(never_evaluates), "model": "auto"}, "takes no model"),
         ({"optimizer": partial(BestTwo, size=3)}, "size"),
@@ -262,7 +269,7 @@ def test_check_finds_what_only_a_whole_search_shows():
         while True:
             pass
 
-    checks = surrobench.check_models(Backwards)
+    checks = surrobench.check_models(Backwards, model="quadratic")
     assert set(checks["subject"][~checks["passed"]]) == {"ranks", "repeats"}
     (check,) = surrobench.check_models(control_with(hangs), "time_limit=0.5").itertuples()
     assert not check.passed

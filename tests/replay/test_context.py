@@ -131,15 +131,23 @@ def test_failed_evaluations_are_left_out_of_a_functions_rows(fits):
 @pytest.mark.parametrize(
     ("selection", "message"),
     [
-        (lambda context: context.archive_x, "must return rows"),
-        (lambda context: [10**6], "must return rows"),
-        (lambda context: None, "must return rows"),
+        (lambda context: context.archive_x, "must return row numbers"),
+        (lambda context: [10**6], "must return row numbers"),
+        (lambda context: None, "must return row numbers"),
         (lambda context: context.sigam, "sigam"),
     ],
 )
 def test_a_wrong_selection_is_named(finished_study, selection, message):
     with pytest.raises(UserError, match=f"selection.*{message}"):
         surrobench.score(Ridge(), finished_study, selection=selection)
+
+
+def test_a_search_warns_of_a_selection_that_is_too_small():
+    class Few(Ridge):
+        default_selection = staticmethod(lambda context: slice(5))
+
+    with pytest.warns(UserWarning, match="selection gave 5 points, and the optimizer needs 6"):
+        minimize(shifted_sphere, [0, 0], 1, 30, "dts", model=Few, seed=1)
 
 
 def test_a_function_and_an_override_of_the_selection_are_refused(finished_study):

@@ -64,9 +64,9 @@ def score(
         yours that names its class, if there is one.
     selection : str or callable, optional
         How the training set is chosen from the archive: one of `available("selections")`, or a
-        function that takes a `Context` and returns rows of its archive. The default is found like
-        that of `preprocessing`, with the attribute `default_selection`, and is normally "tk". That
-        takes the nearest neighbours of the population; see `select_training_set`.
+        function that takes a `Context` and returns row numbers of its archive. The default is
+        found like that of `preprocessing`, with the attribute `default_selection`, and is normally
+        "tk". That takes the nearest neighbours of the population; see `select_training_set`.
     time_limit : float, optional
         Seconds for one fit and prediction. With a limit, the fits run in another process.
     metric : str or callable, default "rde"
@@ -139,7 +139,7 @@ def score(
     return with_facts(scores, dataset.runs)
 
 
-def check_models(*models: Any, **options: Any) -> pd.DataFrame:
+def check_models(*models: Any, model: Any = None, **options: Any) -> pd.DataFrame:
     """Try models and evolution controls on small and hard cases, and say what is wrong with them.
 
     A model gets made-up generations, and a control runs short searches. No dataset is needed.
@@ -149,8 +149,9 @@ def check_models(*models: Any, **options: Any) -> pd.DataFrame:
     *models : object, class or str
         Objects or classes with `fit` and `predict`, labels such as "rf(n_trees=20)", or overrides
         such as "model=rf" and "time_limit=5". If none names a model or a control, the study's
-        models are checked. A control is given as its class, whose model "optimizer.model=rf"
-        chooses, or as in "optimizer=dts".
+        models are checked. A control is given as its class, or as in "optimizer=dts".
+    model : str, object or class, optional
+        The model that the class of a control is checked with. The default is the Matérn GP.
     **options
         The options of the command line:
 
@@ -169,7 +170,7 @@ def check_models(*models: Any, **options: Any) -> pd.DataFrame:
     UserError
         If an override is invalid, or a model cannot be made. A failed check raises nothing.
     """
-    return run_checks(subjects_to_check(models, **options))
+    return run_checks(subjects_to_check(models, model, **options))
 
 
 def iter_generations(

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from surrobench.config.building import declared_loop_settings, optimizer_from_label
@@ -21,12 +22,18 @@ from surrobench.surrogates.model import Model, uses_ranks_only
 _DEFAULT_MODEL = "gp_matern52"
 
 
-def choose_optimizer(optimizer: Any, estimator: Any, default: str) -> Optimizer:
+def choose_optimizer(
+    optimizer: Any, estimator: Any, default: str, config_dir: Path | str | None = None
+) -> Optimizer:
     """Return the optimizer for a label, a control's class, or None, which stands for `default`.
 
     `estimator` is what `score` takes, or None for the optimizer's own model.
     """
-    model = None if estimator is None else _given_model(estimator)
+    if is_control(estimator):
+        raise UserError("model= is an evolution control; give it as optimizer=")
+    if hasattr(optimizer, "fit") and hasattr(optimizer, "predict"):
+        raise UserError("optimizer= is a model; give it as model=")
+    model = None if estimator is None else _given_model(estimator, config_dir)
     if isinstance(optimizer, str) and optimizer:
         return _with_model(optimizer, model)
     if optimizer not in (None, ""):
@@ -73,7 +80,7 @@ def _optimizer_of_class(given: Any, model: Model | None) -> Optimizer:
     parameter = inspect.signature(control).parameters.get("model")
     if model is not None:
         if parameter is None:
-            raise UserError(f"{control.__name__} takes no model; leave model= out")
+            raise UserError(f"{control.__name__} takes no model; give it a parameter named `model`")
         changes["model"] = model.label
     elif parameter is not None:
         model = _given_model(_DEFAULT_MODEL)
@@ -99,9 +106,9 @@ def _shown(argument: Any) -> Any:
     return getattr(argument, "__name__", type(argument).__name__)
 
 
-def _given_model(estimator: Any) -> Model:
+def _given_model(estimator: Any, config_dir: Path | str | None = None) -> Model:
     forget_edited_code()
-    (job,) = make_jobs(Overrides(), config_folders(None))
+    (job,) = make_jobs(Overrides(), config_folders(config_dir))
     model, _ = model_from(estimator, job.resolver(partial(_stored_models, job)), Overrides())
     return replace(model, is_given=True)
 

@@ -1,5 +1,6 @@
 """Run an evolution control on one generation: check what it does, and complete what it returns."""
 
+import re
 import reprlib
 from collections.abc import Generator
 from typing import Any, cast
@@ -32,7 +33,10 @@ def rank_with(control: EvolutionControl, generation: RunningGeneration) -> Evalu
     except UserError:
         raise
     except Exception as error:
-        raise UserError(f"{name}.rank raised {describe_with_line(error)}; correct it") from error
+        remedy = "correct it"
+        if re.match(r"Model\.fit|'Model' object", str(error)):
+            remedy = "its `model` is no estimator, so use `generation.predict(self.model)`"
+        raise UserError(f"{name}.rank raised {describe_with_line(error)}; {remedy}") from error
 
     archive = generation.archive
     if generation.tells_true_values:
@@ -75,4 +79,7 @@ def _as_values(returned: Any, generation: RunningGeneration) -> Floats:
     is_mixed = generation.tells_true_values and 0 < generation.is_evaluated.sum() < size
     if is_mixed and values.dtype.kind != "f":
         raise ControlError(f"returned ranks, which cannot be compared with true values; {remedy}")
-    return values.astype(float).reshape(size)
+    values = values.astype(float).reshape(size)
+    if np.isnan(values[~generation.is_evaluated]).any():
+        raise ControlError(f"returned NaN for an unevaluated point; {remedy}, or inf to rank last")
+    return values

@@ -26,7 +26,7 @@ from surrobench.optimizers.predictions import (
 from surrobench.optimizers.warping import Warp, choose_warp
 from surrobench.surrogates.context import Context, make_context
 from surrobench.surrogates.model import Model
-from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION
+from surrobench.surrogates.selection import MIN_POINTS_PER_DIMENSION, SelectionFunction
 from surrobench.surrogates.state import State
 
 # The number of nearest evaluated points from which a failure is predicted.
@@ -131,6 +131,8 @@ class RunningGeneration(Generation):
     def evaluate_next(
         self, order: ArrayLike, count: int = 1, *, until_one_succeeds: bool = True
     ) -> Evaluating[None]:
+        if not isinstance(count, int | np.integer):
+            raise ControlError(f"asked for {count!r} evaluations; give a whole number as `count`")
         steps = self._evaluate_next(self._checked(order), max(count, 0), until_one_succeeds)
         return self._handed_out(steps)
 
@@ -180,8 +182,8 @@ class RunningGeneration(Generation):
             return as_rows(rows, self.population_size)
         except IndexError:
             raise ControlError(
-                f"asked to evaluate {reprlib.repr(rows)}; give rows of `generation.x`, from 0 to "
-                f"{self.population_size - 1}"
+                f"asked to evaluate {reprlib.repr(rows)}; give row numbers of `generation.x`, from "
+                f"0 to {self.population_size - 1}, as `values.argsort()` does"
             ) from None
 
     def _handed_out(self, steps: Evaluating[Returned]) -> Evaluating[Returned]:
@@ -253,6 +255,12 @@ class RunningGeneration(Generation):
         """Fit the model on its own training set. Return None if that is too small, or it fails."""
         x, y = self.training_set(model)
         if len(y) < min_size:
+            # Our selections leave too few points only while there are few near the population.
+            has_enough = np.isfinite(self.archive.y).sum() >= 2 * min_size
+            if has_enough and isinstance(model.selection, SelectionFunction):
+                self.fit_log.new_attempt(model.label).fail(
+                    f"its selection gave {len(y)} points, and the optimizer needs {min_size}"
+                )
             return None
         warp = Warp()
         if self.takes_any_scale:

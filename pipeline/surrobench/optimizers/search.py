@@ -81,7 +81,7 @@ class Search:
                 size_before = self.archive.size
                 yield from self._run_cmaes(restart, restart_number)
                 if self.archive.size == size_before:
-                    raise self._never_evaluates("a whole run of CMA-ES")
+                    raise self._never_evaluates("all generations up to a restart")
                 restart = restarts.send(self.archive.size - size_before)
                 restart_number += 1
         except BudgetSpent:

@@ -96,16 +96,20 @@ def iteration_settings(
     return IterationSettings(request.out, subset, build_selection(selection))
 
 
-def subjects_to_check(given: Sequence[Any], **options: Any) -> list[ModelSpec | ControlSpec]:
+def subjects_to_check(
+    given: Sequence[Any], model: Any = None, **options: Any
+) -> list[ModelSpec | ControlSpec]:
     """Return the evolution controls and the models that the arguments of `check_models` name."""
     texts = [text for text in given if isinstance(text, str)]
     overrides = Overrides(Override.parse(text) for text in texts if re.match(_OVERRIDE, text))
     classes = [item for item in given if is_control(item)]
+    if model is not None and (not classes or overrides.has("optimizer.model")):
+        raise UserError("model= is for a control's class alone; give other models by position")
     if not classes and not overrides.in_sections(*OPTIMIZER_SECTIONS):
         return [*models_to_check(given, **options)]
 
     of_controls = overrides.in_sections("time_limit", *OPTIMIZER_SECTIONS)
-    controls = _controls_to_check(classes, of_controls, **options)
+    controls = _controls_to_check(classes, model, of_controls, **options)
     others = [item for item in given if not is_control(item)]
     others = [item for item in others if not (isinstance(item, str) and item in of_controls.texts)]
     if not others:
@@ -115,7 +119,7 @@ def subjects_to_check(given: Sequence[Any], **options: Any) -> list[ModelSpec | 
 
 
 def _controls_to_check(
-    classes: list[Any], overrides: Overrides, **options: Any
+    classes: list[Any], model: Any, overrides: Overrides, **options: Any
 ) -> list[ControlSpec]:
     specs = []
     if overrides.has("optimizer") or not classes:
@@ -128,8 +132,9 @@ def _controls_to_check(
     if classes:
         limit = overrides.in_sections("time_limit").texts
         job = Command.parse("check", limit, **options).jobs()[0]
-        model = overrides.value("optimizer.model")
-        optimizers = (choose_optimizer(control, model, "dts") for control in classes)
+        model = overrides.value("optimizer.model") or model
+        config_dir = options.get("config_dir")
+        optimizers = (choose_optimizer(control, model, "dts", config_dir) for control in classes)
         specs += [ControlSpec(optimizer, job["time_limit"]) for optimizer in optimizers]
     return specs
 

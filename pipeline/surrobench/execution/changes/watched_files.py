@@ -19,9 +19,7 @@ def watched_files(objects: Iterable[Any], name: str) -> list[str]:
         is_many = isinstance(declared, Collection) and not isinstance(declared, str)
         for path in declared if is_many else [declared]:
             if not isinstance(path, str | os.PathLike):
-                raise UserError(
-                    f"watched_files of {name} must be a path or paths: {declared!r}"
-                )
+                raise UserError(f"watched_files of {name} must be a path or paths: {declared!r}")
             paths.add(absolute := os.path.abspath(os.path.expanduser(path)))
             if not path or not os.path.exists(absolute):
                 raise UserError(
