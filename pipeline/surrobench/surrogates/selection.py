@@ -69,7 +69,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class SelectionFunction:
-    """A user's selection: a function that takes a `Context`, and returns row numbers of its archive."""
+    """A user's selection: a function from a `Context` to row numbers of its archive."""
 
     recipe: Recipe
     """Builds the function."""
@@ -95,8 +95,8 @@ class SelectionFunction:
             rows = as_rows(chosen, len(y))
         except IndexError:
             raise UserError(
-                f"selection {self.name} must return row numbers of `context.archive_x`, here from 0 "
-                f"to {len(y) - 1}, and not {reprlib.repr(chosen)}"
+                f"selection {self.name} must return row numbers of `context.archive_x`, here from "
+                f"0 to {len(y) - 1}, and not {reprlib.repr(chosen)}"
             ) from None
         return rows[np.isfinite(y[rows])]
 
