@@ -18,6 +18,7 @@ nav:
   - glossary.md
   - How to:
       - how-to/benchmark.md
+      - how-to/other-languages.md
       - how-to/studies.md
       - how-to/own-model.md
       - how-to/own-control.md

@@ -64,8 +64,10 @@ def returned_classes() -> list[type]:
     from surrobench.report.table import Table
     from surrobench.workflows.generations import ModelView, RecordedGeneration
     from surrobench.workflows.report import Report
+    from surrobench.workflows.verify import Verification
 
-    return [DatasetFrames, ModelView, Prediction, RecordedGeneration, Report, Result, Table]
+    classes = [DatasetFrames, ModelView, Prediction, RecordedGeneration, Report, Result, Table]
+    return [*classes, Verification]
 
 
 def public_members(item: Any) -> dict[str, Any]:

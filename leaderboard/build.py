@@ -139,7 +139,7 @@ def write_frame(frame: pd.DataFrame, name: str) -> None:
 
 
 def write_index(index: dict[str, Any]) -> None:
-    paths = sorted(shipped.RESULTS.rglob("*.parquet"))
+    paths = sorted(set(shipped.RESULTS.rglob("*.parquet")) - set(shipped.row_files()))
     index["checksums"] = {
         path.relative_to(shipped.RESULTS).as_posix(): file_checksum(path) for path in paths
     }

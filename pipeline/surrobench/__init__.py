@@ -18,6 +18,8 @@ _install_aliases()
 _MODULE_OF_NAME = {
     "benchmark": "api.benchmark",
     "reference_dataset": "api.benchmark",
+    "export_tasks": "api.rows",
+    "verify": "api.rows",
     "cache_contents": "api.folders",
     "export_runs": "api.folders",
     "import_runs": "api.folders",

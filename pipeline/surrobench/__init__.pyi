@@ -18,6 +18,8 @@ from surrobench.api.results import load_efforts as load_efforts
 from surrobench.api.results import load_scores as load_scores
 from surrobench.api.results import rde_table as rde_table
 from surrobench.api.results import score_table as score_table
+from surrobench.api.rows import export_tasks as export_tasks
+from surrobench.api.rows import verify as verify
 from surrobench.api.scoring import check_models as check_models
 from surrobench.api.scoring import iter_generations as iter_generations
 from surrobench.api.scoring import score as score

@@ -1,6 +1,7 @@
 """The versions of the libraries that results depend on, for cache keys and for provenance."""
 
 import platform
+import sys
 from functools import cache
 from importlib import metadata
 
@@ -22,3 +23,10 @@ def library_versions() -> dict[str, str | None]:
     for library in _LIBRARIES:
         versions[library] = version_of(library)
     return versions
+
+
+def versions_behind(cls: type) -> dict[str, str]:
+    """Return the `__version__` of each package in which a class or one of its bases is defined."""
+    packages = {base.__module__.partition(".")[0] for base in cls.__mro__} - {"sklearn"}
+    versions = {name: getattr(sys.modules.get(name), "__version__", None) for name in packages}
+    return {name: str(version) for name, version in versions.items() if version}

@@ -131,7 +131,7 @@ def follow_page(name, folder, languages=("python", "sh")):
     page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     printed = ""
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
-        file_comment = re.match(r"# (\S+\.(?:py|yaml))\n", code)
+        file_comment = re.match(r"# (\S+\.(?:py|yaml|R))\n", code)
         if file_comment:
             path = folder / file_comment[1]
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -158,6 +158,9 @@ def _run_shell_block(code, folder):
     printed = ""
     for line in code.splitlines():
         program, *arguments = shlex.split(line)
+        if program == "Rscript":
+            printed += run_command(*arguments, cwd=folder, command=[program]).stdout
+            continue
         assert program == "surrobench", line
         printed += run_in_process(*arguments, cwd=folder)
     return printed

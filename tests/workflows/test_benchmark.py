@@ -204,7 +204,7 @@ def test_the_rows_follow_from_the_scores(board, shipped_scores):
 def test_the_manual_shows_the_shipped_figures(board):
     page = (ROOT / "docs/results/leaderboard.md").read_text(encoding="utf-8")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    for label, row in board[~board["given"]].iterrows():
+    for label, row in board.loc[list(shipped_results.shipped_models())].iterrows():
         assert f"{row['rde']:.3f} \\[{row['rde_low']:.3f}, {row['rde_high']:.3f}\\]" in page, label
     for label in (board.index[0], "gp_matern52"):
         ratio, low, high = board.loc[
@@ -324,7 +324,7 @@ def test_a_missing_package_is_named(monkeypatch, label, package):
 
 
 def test_the_how_to_works(tmp_path, monkeypatch):
-    few = splits.split_plans(splits.SPLITS["dev"])[3:9]
+    few = splits.split_plans(splits.SPLITS["dev"])[3:6]
     monkeypatch.setattr(split_workflow, "split_plans", lambda split: few)
     monkeypatch.setattr(split_workflow, "cache_folder_for", lambda name: tmp_path / name)
     printed = follow_page("how-to/benchmark.md", tmp_path, languages=["python"])

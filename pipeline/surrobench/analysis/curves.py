@@ -46,9 +46,13 @@ def score_curve_sums(
     # The chance level and the distance level have no training set.
     if "n_train" in scores:
         dimension = runs["dimension"].to_numpy()[run_position]
-        size = scores["n_train"].fillna(0).to_numpy() / dimension
+        size = scores["n_train"].to_numpy(float, na_value=np.nan) / dimension
         bins = np.searchsorted(SIZE_EDGES, size, side="right")
-        curves.append(_sums_by_run("training_size", run_index, bins, size, values))
+        # A file of predictions need not say how large its training sets were.
+        known = np.isfinite(size)
+        if known.any():
+            columns = (run_index[known], bins[known], size[known], values[known])
+            curves.append(_sums_by_run("training_size", *columns))
     return _sums_by_dimension_and_group(pd.concat(curves), runs)
 
 

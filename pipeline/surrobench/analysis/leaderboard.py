@@ -48,7 +48,7 @@ def leaderboard(
 def _parts_by_dimension(means: pd.DataFrame) -> dict[str, pd.DataFrame]:
     is_applied = means["group"] == OTHER
     parts = {f"{dimension}d": rows for dimension, rows in means[~is_applied].groupby("dimension")}
-    return parts | {APPLIED: means[is_applied]}
+    return parts | ({APPLIED: means[is_applied]} if is_applied.any() else {})
 
 
 def _means_with_intervals(means: pd.DataFrame, suffix: str) -> pd.DataFrame:
@@ -87,6 +87,10 @@ def _savings(table: pd.DataFrame, measured: Mapping[str, MeasuredRatio]) -> pd.D
         }
         for label, ratio in measured.items()
     }
+    if not rows:
+        ends = ("ratio", "low", "high")
+        names = [f"{kind}_{end}" for kind in ("evaluation", "estimated") for end in ends]
+        return pd.DataFrame(np.nan, table.index, names)
     savings = pd.DataFrame.from_dict(rows, orient="index").reindex(table.index)
     estimator = saving_estimator(table.join(savings))
     estimate = estimator.estimate(table["skill"].to_numpy(), table["skill_low"].to_numpy())
@@ -106,4 +110,4 @@ def time_ratio(scores: pd.DataFrame, other: pd.DataFrame) -> float:
     """Return the geometric mean of one model's time over another's, on the generations of both."""
     keys = ["run_id", "generation"]
     ratios = scores.set_index(keys)["seconds"] / other.set_index(keys)["seconds"]
-    return float(np.exp(np.log(ratios.dropna()).mean()))
+    return float(np.exp(np.log(ratios.dropna().astype(float)).mean()))

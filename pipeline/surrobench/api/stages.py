@@ -26,7 +26,6 @@ _WORKFLOWS = {
     "settings": "surrobench.workflows.study:write_dvc_settings",
     "analyze": "surrobench.workflows.report:analyze_request",
     "confirm": "surrobench.workflows.confirm:confirm_request",
-    "benchmark": "surrobench.workflows.benchmark:benchmark_request",
 }
 
 

@@ -10,10 +10,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from surrobench.cli.keywords import parse_values, split_keywords, with_one_file
 from surrobench.errors import UserError
 
 _DEFAULT_PRUNE_DAYS = 30
 _BYTES_PER_MB = 1e6
+# These are arguments of the Python calls, and no keys of the config.
+_SUBSET_KEYWORDS = ("split", "dimensions", "generations_per_run")
+_BENCHMARK_KEYWORDS = (
+    *_SUBSET_KEYWORDS,
+    *("predictions", "save", "label", "description", "reference", "trained_on"),
+)
+_EXPORT_KEYWORDS = (*_SUBSET_KEYWORDS, "preprocessing", "selection", "context")
+_VERIFY_KEYWORDS = ("model", "tasks", "runs", "seed", "jobs", "preprocessing", "selection")
 
 
 def dispatch(options: Namespace) -> None:
@@ -43,10 +52,47 @@ def _run_stage_and_print_report(options: Namespace) -> None:
         print(report)
 
 
+def _benchmark(options: Namespace) -> None:
+    from surrobench.workflows.command import Command
+
+    overrides, keywords = split_keywords(options.arguments, _BENCHMARK_KEYWORDS)
+    requests = Command.parse("benchmark", overrides, **_config_options(options)).requests()
+
+    from surrobench.workflows.benchmark import benchmark_request
+    from surrobench.workflows.benchmark_arguments import BenchmarkOptions
+
+    for request in requests:
+        print(benchmark_request(request, BenchmarkOptions.of(**parse_values(keywords))))
+
+
+def _export_tasks(options: Namespace) -> None:
+    path, keywords = with_one_file(options.command, options.arguments, _EXPORT_KEYWORDS)
+
+    from surrobench.api.rows import export_tasks
+
+    print(f"Tasks: {export_tasks(path, config_dir=options.config_dir, **keywords)}")
+
+
+def _verify(options: Namespace) -> None:
+    path, keywords = with_one_file(options.command, options.arguments, _VERIFY_KEYWORDS)
+    if "model" not in keywords:
+        raise UserError("verify needs the model that made the file; add model=LABEL")
+
+    from surrobench.api.rows import verify
+
+    result = verify(path, config_dir=options.config_dir, **keywords)
+    print(result)
+    if not result.passed:
+        raise UserError(f"{path} has failed the verification; the lines above say why")
+
+
 def _show_config(options: Namespace) -> None:
     from surrobench.workflows.command import Command
 
-    jobs = Command.parse(options.command, options.arguments, **_config_options(options)).jobs()
+    overrides, _ = split_keywords(
+        options.arguments, _BENCHMARK_KEYWORDS if options.command == "benchmark" else ()
+    )
+    jobs = Command.parse(options.command, overrides, **_config_options(options)).jobs()
 
     from surrobench.config.display import format_config, show_info
 
@@ -60,16 +106,7 @@ def _import(options: Namespace) -> None:
     from surrobench.api.folders import import_runs
     from surrobench.workflows.command import Command
 
-    paths = []
-    keywords: dict[str, Any] = {}
-    for argument in options.arguments:
-        name, equals_sign, value = argument.partition("=")
-        # The name of a file may hold an equals sign too.
-        if equals_sign and name.isidentifier() and not os.path.lexists(argument):
-            keywords[name] = value
-        else:
-            paths.append(argument)
-
+    paths, keywords = split_keywords(options.arguments)
     command = Command.parse("import", [], keywords.pop("out", None), config_dir=options.config_dir)
     out = command.jobs()[0].out
     import_runs(*paths, out=out, **keywords)
@@ -180,7 +217,9 @@ _HANDLERS: dict[str, Callable[[Namespace], object]] = {
     "replay": _run_stage,
     "analyze": _run_stage_and_print_report,
     "confirm": _run_stage_and_print_report,
-    "benchmark": _run_stage_and_print_report,
+    "benchmark": _benchmark,
+    "export-tasks": _export_tasks,
+    "verify": _verify,
     "import": _import,
     "check": _check,
     "list": _list,

@@ -43,6 +43,10 @@ _ANALYSIS = """\
   study.weights=generation|cell        what has equal weight in a mean: each generation, or each
                                        combination of a function and a dimension
   'names={gp_se: GP, rf: Forest}'      names for the models in the summary and the figures"""
+_TASKS = """\
+  split=test|dev                       the dev split is for tuning, and is recorded on first use
+  dimensions=[2,3]                     only the tasks in these dimensions
+  generations_per_run=2                only this many of each run's twelve tasks"""
 _USAGE_WITH_SWEEPS = "[-m] [key=value ...]"
 
 COMMANDS = {
@@ -63,7 +67,37 @@ overrides:
   preprocessing=whitened|raw           how points and values are transformed before a fit
   time_limit=10                        the seconds allowed for one fit and its prediction
   'names={{gp_se: GP, rf: Forest}}'      names for the models in the tables and the figures
-{_EXECUTION}""",
+{_EXECUTION}
+
+options:
+  predictions=[a.csv,b.parquet]        files of predictions to score beside the models
+  save=row.parquet                     write the model's or the file's row; a list for several
+  label=NAME  description=TEXT  reference=TEXT  trained_on=TEXT
+                                       what the row declares
+{_TASKS}""",
+    ),
+    "export-tasks": CommandHelp(
+        "write the benchmark's tasks as one table, for a model that runs elsewhere",
+        "FILE [key=value ...]",
+        f"""\
+FILE ends in .csv or .parquet. Score the predictions with: surrobench benchmark predictions=FILE
+
+options:
+{_TASKS}
+  selection=tk  preprocessing=raw      how the training sets are made
+  context=true                         also write the mean, the step size, C and the archive""",
+    ),
+    "verify": CommandHelp(
+        "test that a file's predictions are a model's, and that its score holds on fresh runs",
+        "FILE model=LABEL [key=value ...]",
+        """\
+It prints its evidence, and exits with a non-zero status if the file fails.
+
+options:
+  tasks=200  runs=80                   how many tasks are fitted again, and how many runs are made
+  seed=1                               repeat an earlier verification; by default it is random
+  jobs=2                               the number of worker processes; default one per core
+  selection=tk  preprocessing=raw      as in benchmark; default what the file declares""",
     ),
     "run": CommandHelp(
         "run all three stages of a study: record, replay and analyze",

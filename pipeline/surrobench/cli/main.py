@@ -71,6 +71,7 @@ class _Parser(argparse.ArgumentParser):
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     # Options may stand anywhere among the overrides, which argparse's subparsers do not allow.
     # So the command is found first, and then gets a parser of its own.
+    arguments = ["export-tasks" if item == "export_tasks" else item for item in arguments]
     command = next((argument for argument in arguments if argument in COMMANDS), None)
     parser = _new_parser(command)
     _add_arguments(parser, command)
@@ -94,7 +95,7 @@ def _new_parser(command: str | None) -> argparse.ArgumentParser:
         epilog = COMMANDS[command].details
     else:
         usage = "COMMAND [options] [key=value ...] | --version"
-        listed = "\n".join(f"  {name:<10}{text.summary}" for name, text in COMMANDS.items())
+        listed = "\n".join(f"  {name:<14}{text.summary}" for name, text in COMMANDS.items())
         description = f"Which surrogate ranks a CMA-ES population best?\n\ncommands:\n{listed}"
         epilog = "Start with `surrobench run study=smoke`. Each command has its own --help."
     return _Parser(
@@ -116,7 +117,7 @@ def _add_arguments(parser: argparse.ArgumentParser, command: str | None) -> None
     if command == "init":
         return
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="your own configs")
-    if command in ("import", "list"):
+    if command in ("import", "list", "export-tasks", "verify"):
         return
     add("-m", "--multirun", action="store_true", help="sweep over key=a,b,c")
     add("--params", type=Path, metavar="FILE", help="overrides in DVC's params.yaml")

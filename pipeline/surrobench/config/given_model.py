@@ -51,8 +51,8 @@ def model_from(
     if callable(selection):
         function = SelectionFunction.of(selection)
         label = format_label(config.name, config.changes | {"selection": function.name})
-        settings = model.settings | {"selection": {"function": function.name}}
-        model = replace(model, label=label, selection=function, settings=settings)
+        model = replace(model, label=label, selection=function)
+        model = replace(model, settings=model.settings | {"selection": model.selection_settings})
     return model, config.seed
 
 

@@ -4,8 +4,9 @@
     results/generations.parquet  the columns of the scores that are the same for every model
     results/calibration.parquet  the sums behind the report's chart of calibration
     results/scores/*.parquet     the other columns, in a file for each model and level
+    results/rows/*.parquet       further rows, as `benchmark(save=...)` writes them
 
-`leaderboard/build.py` writes them. Unlike the runs, they grow when a model joins the leaderboard.
+`leaderboard/build.py` writes all but the rows. Unlike the runs, the results can change.
 """
 
 import json
@@ -22,6 +23,7 @@ from surrobench.errors import UserError, describe
 
 RESULTS = TEST_SPLIT / "results"
 INDEX = "index.json"
+ROWS = "rows"
 GENERATIONS = "generations.parquet"
 CALIBRATION = "calibration.parquet"
 
@@ -50,6 +52,11 @@ class ShippedModel:
 
 def scores_file(label: str) -> str:
     return f"scores/{file_stem(label)}.parquet"
+
+
+def row_files() -> list[Path]:
+    """Return the files of the rows that ship as predictions."""
+    return sorted((RESULTS / ROWS).glob("*.parquet"))
 
 
 def read_index() -> dict[str, Any]:

@@ -25,6 +25,7 @@ from surrobench.minimization.migration import migrate_headers, optimizer_of_form
 from surrobench.minimization.point_record import Kind, Point, PointRecord
 from surrobench.minimization.resumable import MAX_BATCH_SIZE, ResumableSearch
 from surrobench.optimizers.fit_log import FitLog
+from surrobench.surrogates.capabilities import plain_settings
 
 _MAX_NAMED_DIFFERENCES = 3
 # The search stops if so many evaluations in a row cannot be written.
@@ -276,20 +277,8 @@ def _header_of(search: ResumableSearch, model: Any) -> dict[str, Any]:
     }
     if model is not None and not isinstance(model, str | type):
         # The optimizer's label names only the object's class.
-        header["model"] = _plain_settings(model)
+        header["model"] = repr(sorted(plain_settings(model).items()))
     return header
-
-
-def _plain_settings(model: Any) -> str:
-    """Describe the numbers and texts among a model's settings, without what a fit has learned."""
-    has_parameters = hasattr(model, "get_params")
-    settings = model.get_params() if has_parameters else getattr(model, "__dict__", {})
-    plain = {
-        name: str(value)
-        for name, value in settings.items()
-        if isinstance(value, int | float | str | os.PathLike) and name == name.strip("_")
-    }
-    return repr(sorted(plain.items()))
 
 
 def _last_line(record: PointRecord) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -197,7 +197,11 @@ def _seed_global_generators(seed: int) -> None:
 
 
 def _warm_up(model: Model) -> None:
-    """Fit a built-in model once, so that loading its compiled code is not timed as a fit."""
+    """Load what a model needs once, such as compiled code, so that it is not timed as a fit."""
+    if model.token not in _warmed_up:
+        _warmed_up.add(model.token)
+        with suppress(Exception):  # The fit will raise it again, and report it.
+            model.new_estimator(seed=0)
     identity = repr((model.label, model.settings))
     if identity in _warmed_up:
         return

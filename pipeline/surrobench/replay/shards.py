@@ -93,8 +93,11 @@ def _compute_shard(spec: ModelSpec, batch: GenerationBatch, batch_key: str) -> b
     if batch_key not in _last_batch:
         _last_batch.clear()
         _last_batch[batch_key] = batch
-    table = predictions_table(spec, _last_batch[batch_key])
+    return shard_of_table(predictions_table(spec, _last_batch[batch_key]))
 
+
+def shard_of_table(table: pa.Table) -> bytes:
+    """Return predictions as the cache stores them."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)

@@ -1,6 +1,6 @@
 """The replay stage: fit each model on the recorded generations, and store its predictions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -53,14 +53,18 @@ def replay(scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner) -> di
 
 
 def replay_elsewhere(
-    scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner, destination: Workspace
+    scope: ReplayScope,
+    specs: Sequence[ModelSpec],
+    runner: Runner,
+    destination: Workspace,
+    observe: Callable[[pa.Table], None],
 ) -> tuple[list[PredictionFile], dict[str, str]]:
     """Replay a dataset that must not change, and write the predictions to another workspace.
 
-    Returns their files, and the errors that `replay` returns.
+    Returns their files, and the errors that `replay` returns. `observe` gets each new batch.
     """
     specs = with_revisions(specs, runner, scope)
-    stopped = fill_cache(scope, specs, runner)
+    stopped = fill_cache(scope, specs, runner, lambda shard: observe(table_of_shard(shard)))
     files = [
         write_predictions(
             destination,
@@ -76,7 +80,12 @@ def replay_elsewhere(
     return files, stopped
 
 
-def fill_cache(scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner) -> dict[str, str]:
+def fill_cache(
+    scope: ReplayScope,
+    specs: Sequence[ModelSpec],
+    runner: Runner,
+    on_result: Callable[[bytes], None] | None = None,
+) -> dict[str, str]:
     """Compute the shards that the cache lacks, for models that come from `with_revisions`.
 
     Returns what `replay` returns.
@@ -100,7 +109,8 @@ def fill_cache(scope: ReplayScope, specs: Sequence[ModelSpec], runner: Runner) -
         print_status(f"replay: stopped {label}: {error}")
 
     working = [spec for spec in unfinished if spec.label not in stopped]
-    shards = runner.missing(scope.shards(working, run_ids))
+    missing = runner.missing(scope.shards(working, run_ids))
+    shards = (replace(shard, on_result=on_result) for shard in missing)
     runner.compute(shards, sum(missing_fits[spec] for spec in working), "replay")
     return stopped
 

@@ -3,9 +3,11 @@
 The model may be any object of the user's session, which no key could describe.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,14 +28,24 @@ from surrobench.replay.generation import (
 from surrobench.replay.shards import ReplayScope
 from surrobench.replay.stage import always_failing_models, trial_batches
 from surrobench.replay.tasks import GenerationBatch
+from surrobench.replay.unfinished import Batch, UnfinishedReplay, batches_of
 
 
 def replay_without_cache(
-    scope: ReplayScope, spec: ModelSpec, destination: Workspace, jobs: int | None = 1
+    scope: ReplayScope,
+    spec: ModelSpec,
+    destination: Workspace,
+    jobs: int | None = 1,
+    unfinished: Path | None = None,
+    observe: Callable[[pa.Table], None] | None = None,
 ) -> PredictionFile:
-    """Write nothing to the dataset's own workspace. With `jobs=1`, fit in this process."""
+    """Write nothing to the dataset's own workspace. With `jobs=1`, fit in this process.
+
+    An interrupted call goes on from the folder `unfinished`. `observe` gets each new batch.
+    """
     with closing(LocalExecutor(jobs)) as workers, preserving_random_state(), threadpool_limits(1):
         check_trial_fits(scope, spec)
+        store = None if unfinished is None else UnfinishedReplay(unfinished, spec, scope)
         executor: Executor = InProcess()
         if workers.jobs > 1:
             obstacle = _obstacle_to_workers(spec, scope, workers)
@@ -44,7 +56,7 @@ def replay_without_cache(
         return write_predictions(
             destination,
             spec.label,
-            _tables(scope, spec, executor),
+            _tables(scope, spec, executor, store, observe),
             scope.dataset.fingerprint,
             scope.generations_per_run,
         )
@@ -59,17 +71,38 @@ def check_trial_fits(scope: ReplayScope, spec: ModelSpec) -> None:
         raise UserError(f"{spec.label}: {errors[spec.label]}; correct the model")
 
 
-def _tables(scope: ReplayScope, spec: ModelSpec, executor: Executor) -> Iterator[pa.Table]:
-    """Yield the predictions in any order. A mixed order keeps the estimate of the time steady."""
+def _tables(
+    scope: ReplayScope,
+    spec: ModelSpec,
+    executor: Executor,
+    store: UnfinishedReplay | None,
+    observe: Callable[[pa.Table], None] | None,
+) -> Iterator[pa.Table]:
+    """Yield the predictions in any order."""
+    finished = {} if store is None else store.finished()
+    yield from finished.values()
     tasks = (
-        (f"replay of {spec.label}", partial(predictions_table, spec, scope.batch(run_id, numbers)))
-        for run_id in scope.shuffled_run_ids()
-        for numbers in scope.generation_numbers(run_id)
+        (_Tag(spec.label, batch), partial(predictions_table, spec, scope.batch(*batch)))
+        for batch in batches_of(scope)
+        if batch not in finished
     )
-    with progress_bar(scope.generation_count, f"score {spec.label}") as bar:
-        for _, table in executor.run(tasks):
+    n_finished = sum(map(len, finished.values()))
+    with progress_bar(scope.generation_count, f"score {spec.label}", n_finished) as bar:
+        for tag, table in executor.run(tasks):
+            if store is not None:
+                store.add(tag.batch, table)
+            if observe is not None:
+                observe(table)
             bar.update(len(table))
             yield table
+
+
+class _Tag(NamedTuple):
+    label: str
+    batch: Batch
+
+    def __str__(self) -> str:
+        return f"replay of {self.label}"
 
 
 def _obstacle_to_workers(spec: ModelSpec, scope: ReplayScope, workers: LocalExecutor) -> str | None:
@@ -77,6 +110,8 @@ def _obstacle_to_workers(spec: ModelSpec, scope: ReplayScope, workers: LocalExec
 
     A worker imports the user's modules afresh, and so misses whatever the session changed in them.
     """
+    if spec.model.needs_single_process:
+        return "it asks for that"
     trial = partial(_trial_predictions, spec, trial_batches(scope))
     try:
         # Giving the trial to every worker lets them all start at the same time.

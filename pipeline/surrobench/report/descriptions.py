@@ -257,9 +257,10 @@ def describe_model(settings: Mapping[str, Any]) -> str:
 def _describe_kernel(kernel: Any) -> str:
     if isinstance(kernel, str):
         return f"with a {_KERNEL_NAMES.get(kernel, kernel)} kernel"
-    class_name = kernel["_target_"].rpartition(".")[2] if isinstance(kernel, Mapping) else ""
+    target = kernel.get("_target_", "") if isinstance(kernel, Mapping) else ""
+    class_name = str(target).rpartition(".")[2]
     if class_name == "Ard":
-        return f"{_describe_kernel(kernel['kind'])} and a length scale for each variable"
+        return f"{_describe_kernel(kernel.get('kind'))} and a length scale for each variable"
     return f"with the kernel {class_name}" if class_name else "with a kernel of the user's own"
 
 

@@ -11,7 +11,6 @@ from surrobench.analysis.groups import CHANCE, DISTANCE, list_optimizers
 from surrobench.analysis.leaderboard import APPLIED
 from surrobench.analysis.results import Results
 from surrobench.dataset.files import write_frame
-from surrobench.dataset.reference import TEST_SPLIT_NAME
 from surrobench.dataset.shipped_results import MeasuredRatio
 from surrobench.metrics import METRICS
 from surrobench.report.descriptions import describe_budgets, explain_metrics
@@ -31,6 +30,7 @@ from surrobench.report.table import (
 
 _RATIO_DECIMALS = 2
 _MANY_CENSORED = 0.1
+_DECLARED = ["description", "reference", "trained_on"]
 _METRIC_TITLES = {"rde": "RDE", "skill": "skill"}
 _METRICS_EXPLAINED = explain_metrics(METRICS["rde"], METRICS["skill"])
 
@@ -49,32 +49,41 @@ class BenchmarkSection:
 
 
 def benchmark_section(
-    board: pd.DataFrame, results: Results, ceiling: MeasuredRatio, remarks: dict[str, str]
+    board: pd.DataFrame,
+    results: Results,
+    ceiling: MeasuredRatio,
+    remarks: dict[str, str],
+    title: str,
 ) -> BenchmarkSection:
     """`board` is the frame that `benchmark` returns, and `results` are those of its models.
 
     `remarks` has a sentence for each given model whose settings a reader must know, by label.
+    `title` names the split, and the subset if it is one.
     """
     names = results.settings.display_names(list(board["model"]))
     optimizers = sorted(results.runs["optimizer"].unique())
     dimensions = [column[4:] for column in board.filter(regex=r"^rde_\d+d$")]
-    parts_by_subject = {"optimizer": optimizers, "dimension": [*dimensions, APPLIED]}
+    applied = [APPLIED] if f"rde_{APPLIED}" in board else []
+    parts_by_subject = {"optimizer": optimizers, "dimension": [*dimensions, *applied]}
+    split = _describe_split(results, title)
     breakdowns = {
-        f"{title[0].upper()}{title[1:]} by {subject}": _breakdown(
-            board, names, metric, subject, parts, results
+        f"{heading[0].upper()}{heading[1:]} by {subject}": _breakdown(
+            board, names, metric, subject, parts, split
         )
         for subject, parts in parts_by_subject.items()
-        for metric, title in _METRIC_TITLES.items()
+        for metric, heading in _METRIC_TITLES.items()
     }
+    if board[_DECLARED].any(axis=None):
+        breakdowns["What the authors declare"] = _declarations(board, names, title)
     rows = board.assign(rank=board["rde"].rank(method="min").astype(int))
     return BenchmarkSection(
-        table=_main_table(rows, names, optimizers, results, ceiling),
+        table=_main_table(rows, names, optimizers, results, ceiling, split),
         breakdowns=breakdowns,
         verdicts=[
-            join_sentences(_verdict(row, names, len(rows)), remarks.get(row.model, ""))
+            join_sentences(_verdict(row, names, len(rows), title), remarks.get(row.model, ""))
             for row in rows[rows["given"]].itertuples()
         ],
-        methods=_methods(results),
+        methods=_methods(results, title),
     )
 
 
@@ -93,6 +102,7 @@ def _main_table(
     optimizers: Sequence[str],
     results: Results,
     ceiling: MeasuredRatio,
+    split: str,
 ) -> Table:
     header = ["rank", "model", "RDE", "skill", *optimizers]
     header += ["evaluations", "estimated", "time", "failed"]
@@ -104,7 +114,7 @@ def _main_table(
             Cell(_measured_ratio(row)),
             Cell(_ratio(row, "estimated")),
             Cell(_time_ratio(row["time_ratio"])),
-            Cell(f"{row['failed']:.1%}"),
+            Cell(f"{row['failed']:.1%}{_missing(row)}"),
         ]
         for row in board.to_dict("records")
     ]
@@ -113,7 +123,7 @@ def _main_table(
         ceiling.ratio, ceiling.low, ceiling.high, _RATIO_DECIMALS
     )
     caption = (
-        f"Leaderboard of {_describe_split(results)}. {_METRICS_EXPLAINED} A random ranking has an "
+        f"Leaderboard of {split}. {_METRICS_EXPLAINED} A random ranking has an "
         f"RDE of {levels[CHANCE]:.3f}, and that by distance {levels[DISTANCE]:.3f}. The columns "
         f"{list_optimizers(results.runs['optimizer'])} hold the RDE on that optimizer's runs. "
         "Evaluations are those that DTS-CMA-ES needs with the model, over those of plain CMA-ES: "
@@ -125,7 +135,7 @@ def _main_table(
         "intervals."
     )
     if board["trained"].any():
-        caption += " A model marked (trained) has learned parameters from the dev split."
+        caption += " A model marked (trained) has learned from other runs, ours from the dev split."
     if board["given"].any():
         caption += " * marks the models that were given."
     return Table("leaderboard", caption, header, [rows], 2, data=board.drop(columns="rank"))
@@ -137,7 +147,7 @@ def _breakdown(
     metric: str,
     subject: str,
     parts: Sequence[str],
-    results: Results,
+    split: str,
 ) -> Table:
     columns = [metric, *(f"{metric}_{part}" for part in parts)]
     best = board[columns].min() if metric == "rde" else board[columns].max()
@@ -155,48 +165,70 @@ def _breakdown(
         grouping = "the optimizer that recorded the runs"
         headings = list(parts)
     caption = (
-        f"Mean {_METRIC_TITLES[metric]} by {grouping}, on {_describe_split(results)}. "
+        f"Mean {_METRIC_TITLES[metric]} by {grouping}, on {split}. "
         f"{_METRICS_EXPLAINED} The best is bold, and brackets hold 95% intervals over runs."
     )
     with_ends = [name + end for name in columns for end in ("", "_low", "_high")]
-    data = board[["model", *with_ends, "split"]]
+    data = board[["model", *with_ends, "split", "subset"]]
     name = f"leaderboard_{metric}_by_{subject}"
     return Table(name, caption, ["model", "all", *headings], [rows], text_columns=1, data=data)
 
 
-def _describe_split(results: Results) -> str:
+def _declarations(board: pd.DataFrame, names: dict[str, str], title: str) -> Table:
+    data = board.loc[board[_DECLARED].any(axis=1), ["model", *_DECLARED]]
+    rows: list[Row] = [
+        to_cells([names[label], *texts]) for label, *texts in data.itertuples(index=False)
+    ]
+    caption = f"What the authors of rows on {title} declare. None of it has been checked."
+    header = ["model", "description", "reference", "trained on"]
+    return Table("leaderboard_declarations", caption, header, [rows], len(header), data=data)
+
+
+def _describe_split(results: Results, title: str) -> str:
     return (
-        f"the surrobench benchmark {TEST_SPLIT_NAME}: {len(results.values):,} generations of "
-        f"{len(results.runs)} runs of plain CMA-ES, DTS-CMA-ES and lq-CMA-ES, on the BBOB "
-        f"functions in 2 to 20D and on applied problems, with {describe_budgets(results.runs)}"
+        f"the surrobench benchmark {title}: {len(results.values):,} generations of "
+        f"{len(results.runs)} runs of plain CMA-ES, DTS-CMA-ES and lq-CMA-ES, on "
+        f"{_describe_problems(results.runs)}, with {describe_budgets(results.runs)}"
     )
 
 
-def _methods(results: Results) -> str:
-    runs = results.runs
-    functions = runs["function"].nunique()
-    applied = runs.loc[runs["function"].isna(), "problem"].nunique()
+def _describe_problems(runs: pd.DataFrame) -> str:
+    is_applied = runs["function"].isna()
+    dimensions = sorted(runs["dimension"][~is_applied].unique())
+    parts = []
+    if dimensions:
+        listed = ", ".join(map(str, dimensions))
+        parts.append(f"{runs['function'].nunique()} BBOB functions in {listed} dimensions")
+    if count := runs["problem"][is_applied].nunique():
+        parts.append(f"{count} applied problem{'s' * (count > 1)}")
+    return " and on ".join(parts)
+
+
+def _methods(results: Results, title: str) -> str:
     return (
-        f"Surrogates were scored on the surrobench benchmark {TEST_SPLIT_NAME}, which holds "
-        f"{len(results.values):,} generations from {len(runs)} runs of DTS-CMA-ES, lq-CMA-ES and "
-        f"plain CMA-ES on {functions} BBOB functions in 2 to 20 dimensions and on {applied} "
-        "applied problems; each model was fitted to points evaluated before a generation, and "
-        "scored by the ranking difference error (RDE) on its population, with 95% intervals over "
-        "runs."
+        f"Surrogates were scored on the surrobench benchmark {title}, which holds "
+        f"{len(results.values):,} generations from {len(results.runs)} runs of DTS-CMA-ES, "
+        f"lq-CMA-ES and plain CMA-ES on {_describe_problems(results.runs)}; each model was fitted "
+        "to points evaluated before a generation, and scored by the ranking difference error (RDE) "
+        "on its population, with 95% intervals over runs."
     )
 
 
-def _verdict(row: Any, names: dict[str, str], model_count: int) -> str:
+def _verdict(row: Any, names: dict[str, str], model_count: int, title: str) -> str:
     fields = row._asdict()
     text = (
         f"{names[row.model]} has an RDE of {_with_interval(fields, 'rde')} and a skill of "
-        f"{_with_interval(fields, 'skill')} on {TEST_SPLIT_NAME}, and is ranked {row.rank} of "
+        f"{_with_interval(fields, 'skill')} on {title}, and is ranked {row.rank} of "
         f"{model_count}."
     )
     if row.rank > 1:
         text += f" Its RDE is {_with_interval(fields, 'gap')} above the best model's."
     if row.failed:
         text += f" {row.failed:.1%} of its fits failed, and score the chance level."
+    if row.missing_tasks:
+        text += f" Among them are {row.missing_tasks:,} tasks that its file lacks."
+    if row.trained_on:
+        text += f" It was trained on {row.trained_on.rstrip('.')}."
     if not pd.isna(row.evaluation_ratio):
         ratio = _measured_ratio(fields)
         return f"{text} With it, DTS-CMA-ES needs {ratio} times the evaluations of plain CMA-ES."
@@ -205,6 +237,10 @@ def _verdict(row: Any, names: dict[str, str], model_count: int) -> str:
         "evaluations of plain CMA-ES"
     )
     return f"{text}." if row.estimated_high < 1 else f"{text}, so no saving is to be counted on."
+
+
+def _missing(row: dict[str, Any]) -> str:
+    return f" ({row['missing_tasks']:,} missing)" if row["missing_tasks"] else ""
 
 
 def _marked_name(row: dict[str, Any], names: dict[str, str]) -> str:

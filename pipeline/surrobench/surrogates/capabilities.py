@@ -1,8 +1,9 @@
 """What an estimator offers beyond `fit` and `predict`, also from inside a Pipeline or a wrapper."""
 
 import inspect
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from enum import Enum
 from functools import lru_cache
@@ -82,9 +83,31 @@ def declared(estimator: Any, name: str) -> Any:
     # Python makes a method of a function in a class, even of one that has no `self`.
     if isinstance(value, MethodType):
         first, *others = _parameters_of(value) or ["self"]
-        if first == "context" or not others:
+        if name == "default_selection" and (first == "context" or not others):
             return value.__func__
     return value
+
+
+def plain_settings(estimator: Any) -> dict[str, str]:
+    """Return the numbers and texts among a model's settings, without what a fit has learned."""
+    has_parameters = hasattr(estimator, "get_params")
+    settings = (
+        sklearn_parameters(estimator) if has_parameters else getattr(estimator, "__dict__", {})
+    )
+    return {
+        name: str(value)
+        for name, value in settings.items()
+        if isinstance(value, int | float | str | os.PathLike) and name == name.strip("_")
+    }
+
+
+def sklearn_parameters(estimator: Any) -> Mapping[str, Any]:
+    """Return the parameters of a scikit-learn estimator and its parts; none for other objects."""
+    try:
+        parameters = estimator.get_params()
+    except AttributeError:
+        return {}  # It has no `get_params`, or does not store its arguments under their names.
+    return parameters if isinstance(parameters, Mapping) else {}
 
 
 def context_keywords(estimator: Any) -> list[str]:

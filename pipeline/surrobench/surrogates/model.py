@@ -5,8 +5,9 @@ knows how to build one, which points to train it on, and how to preprocess them.
 a `FittedModel`, which applies the same preprocessing to queries and checks the predictions.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import uuid
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any, Protocol
 
@@ -20,11 +21,14 @@ from surrobench.surrogates.capabilities import (
     GivesStd,
     call_predict,
     context_keywords,
+    declared,
     gives_std,
     predict_asking_for_std,
+    sklearn_parameters,
 )
 from surrobench.surrogates.capabilities import uses_ranks_only as uses_ranks_only
 from surrobench.surrogates.context import Context, make_context
+from surrobench.surrogates.loading import share_loaded
 from surrobench.surrogates.selection import Selection, SelectionFunction
 from surrobench.surrogates.state import State
 
@@ -39,6 +43,8 @@ class Surrogate(Protocol):
     These things are optional:
 
     - A parameter `context` of `fit` gets a `Context`.
+    - `load_once()` runs once in each process, and all fits share the attributes that it sets.
+    - `single_process = True` keeps all fits in one process.
     - `default_selection` and `default_preprocessing` say how the training set is made.
     - `predict(x, return_std=True)` returns values and their standard deviations.
     - A `random_state` that is left at None gets a seed for each fit.
@@ -78,9 +84,26 @@ class Model:
     """The configuration that this model was made from, for cache keys and reports."""
     is_given: bool = False
     """Whether the user has named this model for a search. No other is then fitted in its place."""
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, repr=False)
+    """Identifies this model in every process that gets a copy."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"token": uuid.uuid4().hex} | state)
 
     def __post_init__(self) -> None:
         check_choice("preprocessing", self.preprocessing, PREPROCESSINGS)
+
+    @property
+    def selection_settings(self) -> dict[str, Any]:
+        """The selection as plain data. Of a function, that is only its name."""
+        selection = self.selection
+        return (
+            asdict(selection) if isinstance(selection, Selection) else {"function": selection.name}
+        )
+
+    @property
+    def needs_single_process(self) -> bool:
+        return declared(self.check(), "single_process") is True
 
     def code(self) -> list[Any]:
         """Return the modules, classes and functions that its predictions depend on."""
@@ -121,7 +144,7 @@ class Model:
         `context_in(state)` is called only if the estimator takes a context. Without it, the
         training set stands for the archive and the population.
         """
-        estimator = self._seeded_estimator(seed, arguments)
+        estimator = self.new_estimator(seed, **arguments)
         if self.preprocessing == "raw":
             fitted = FittedModel(estimator, state, offset=0.0, scale=1.0, is_whitened=False)
         elif uses_ranks_only(estimator):
@@ -136,7 +159,7 @@ class Model:
         estimator.fit(fitted.inputs(x), (y - fitted.offset) / fitted.scale, **keywords)
         return fitted
 
-    def _seeded_estimator(self, seed: int, arguments: dict[str, Any]) -> Surrogate:
+    def new_estimator(self, seed: int, **arguments: Any) -> Surrogate:
         """Build an estimator, with `seed` for each `random_state` that the user left at None."""
         takes_seed = "random_state" in self.recipe.parameters
         if takes_seed and self.recipe.arguments.get("random_state") is None:
@@ -144,7 +167,7 @@ class Model:
         estimator = self.recipe(**arguments)
 
         # That does not reach the steps of a scikit-learn pipeline, or a copy of a user's object.
-        parameters = _settable_parameters(estimator)
+        parameters = sklearn_parameters(estimator) if hasattr(estimator, "set_params") else {}
         unset = [
             name
             for name, value in parameters.items()
@@ -154,6 +177,7 @@ class Model:
             estimator.set_params(**dict.fromkeys(unset, seed))
         elif hasattr(estimator, "random_state") and estimator.random_state is None:
             estimator.random_state = seed
+        share_loaded(estimator, self.token)
         return estimator
 
 
@@ -243,17 +267,6 @@ def standardization(y: Floats) -> tuple[float, float]:
     mean = lowest + value_range * normalized.mean()
     std = value_range * normalized.std()
     return float(mean), float(std)
-
-
-def _settable_parameters(estimator: Any) -> Mapping[str, Any]:
-    """Return the parameters of a scikit-learn estimator and its parts; none for other objects."""
-    if not (hasattr(estimator, "get_params") and hasattr(estimator, "set_params")):
-        return {}
-    try:
-        parameters = estimator.get_params()
-    except AttributeError:
-        return {}  # It inherits `get_params`, and does not store its arguments under their names.
-    return parameters if isinstance(parameters, Mapping) else {}
 
 
 @cache

@@ -1,119 +1,129 @@
-"""The command and the call `benchmark`: score models on the test split, beside the shipped ones.
+"""The command and the call `benchmark`: score models and files on a split, beside the shipped rows.
 
-The given models are replayed and scored by the ordinary stages. The leaderboard's own models are
-not fitted, since their scores ship with the split.
+The given models are replayed by the ordinary stage. The leaderboard's own models are not fitted.
 """
 
+import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from surrobench.analysis.curves import calibration_sums
-from surrobench.analysis.groups import LEVELS, in_model_order, with_groups
-from surrobench.analysis.leaderboard import METRIC_NAMES, leaderboard, time_ratio
-from surrobench.analysis.means import run_means
-from surrobench.analysis.populations import read_populations
-from surrobench.analysis.results import reduce_scores
-from surrobench.analysis.scorer import Scorer
 from surrobench.analysis.settings import AnalysisSettings
-from surrobench.config.building import build_model
 from surrobench.dataset import shipped_results
-from surrobench.dataset.dataset import Dataset
-from surrobench.dataset.files import open_parquet, replacing_folder, write_frame
-from surrobench.dataset.predictions import OK, PredictionFile
-from surrobench.dataset.reference import TEST_SPLIT, TEST_SPLIT_CHECKSUM, TEST_SPLIT_NAME
-from surrobench.dataset.run_files import run_file_names
-from surrobench.dataset.scores import FILE_NAME as SCORES_FILE
+from surrobench.dataset.predictions import PredictionFile
+from surrobench.dataset.rows import MAX_NAME_LENGTH, RowInfo
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
 from surrobench.execution.executors import LocalExecutor
 from surrobench.execution.progress import print_status
-from surrobench.record.true_function import TRUE_FUNCTION
+from surrobench.importers.predictions import read_row
 from surrobench.replay.generation import ModelSpec
-from surrobench.replay.shards import ReplayScope
 from surrobench.replay.stage import replay_elsewhere
+from surrobench.replay.time_estimate import TimeEstimate
 from surrobench.replay.uncached import check_trial_fits, replay_without_cache
-from surrobench.surrogates.selection import Selection
+from surrobench.report.table import one_line
+from surrobench.surrogates.capabilities import plain_settings
+from surrobench.versions import library_versions, versions_behind
+from surrobench.workflows.benchmark_arguments import BenchmarkOptions
+from surrobench.workflows.benchmark_report import report_workspace, write_benchmark_report
+from surrobench.workflows.leaderboard_rows import (
+    Board,
+    Entry,
+    entry_of_row,
+    free_label,
+    leaderboard_frame,
+    score_entries,
+    shipped_labels,
+    unit_seconds,
+)
 from surrobench.workflows.request import Request
-from surrobench.workflows.split_design import built_in_job
-from surrobench.workflows.study import locked_runner, raise_if_models_stopped
+from surrobench.workflows.rows import save_row
+from surrobench.workflows.study import locked_runner, models_of, raise_if_models_stopped
+from surrobench.workflows.task_set import TaskSet
 
-# This model is timed on the user's machine, to compare its speed with that of the shipped times.
-# It needs no compiling, and one generation of a few runs is enough.
-_TIMED_MODEL = "quadratic"
-_TIMED_RUNS = 60
-_LEADERBOARD_FILE = "leaderboard.parquet"
-
-
-@dataclass(frozen=True, eq=False)
-class Benchmarked:
-    """The given models, after their replay on the test split."""
-
-    labels: list[str]
-    """Of all given models. Those that are on the leaderboard already have no other entry."""
-    files: list[PredictionFile]
-    scores: dict[str, pd.DataFrame]
-    calibration: list[pd.DataFrame]
-    caveats: list[str]
-    remarks: dict[str, str]
-    """A sentence on each model whose training set or time limit is not the usual one."""
+# Fits these models, and returns the predictions of those that work, which it writes to the folder.
+Fit = Callable[[list[ModelSpec], Workspace], list[PredictionFile]]
 
 
 def benchmark_models(
-    specs: Sequence[ModelSpec], jobs: int | None, out: Path | str | None, names: dict[str, str]
+    specs: Sequence[ModelSpec],
+    options: BenchmarkOptions,
+    jobs: int | None,
+    out: Path | str | None,
+    names: dict[str, str],
 ) -> pd.DataFrame:
-    """Carry out the Python call. Nothing is stored, except for a report if `out` is given."""
+    """Carry out the Python call. It stores only what `out` and `save` ask for."""
     LocalExecutor(jobs)  # This refuses a bad number before any work starts.
-    dataset = Dataset(TEST_SPLIT)
-    labels, new_specs = _split_off_shipped(specs, refit=False)
-    settings = _checked_settings(labels, names)
-    workspace = None if out is None else _workspace_for(Workspace(out), is_named=True)
+    if out is not None and options.split != "test":
+        raise UserError("only the test split has a report; leave out= out, or give save=")
+    tasks = TaskSet(options.split, options.dimensions, options.generations_per_run, jobs)
+    workspace = None if out is None else report_workspace(Workspace(out), is_named=True)
+    unfinished = (
+        options.save[0].with_name(f".{options.save[0].name}.unfinished") if options.save else None
+    )
     if workspace is not None:
+        unfinished = workspace.root / ".unfinished"
         # An `out` that cannot be written must be refused before the fits, and not after them.
         with workspace.lock():
             pass
+    resuming = "" if unfinished else ", and with out= or save= an interrupted call goes on"
+    estimate = _time_estimate(tasks, resuming)
 
-    # Nothing is cached here, so no fault may come to light only after a slow model's fits.
-    scope = ReplayScope(dataset, generations_per_run=None)
-    shipped_results.read_shipped_scores(shipped_results.shipped_models())
-    for spec in new_specs[1:]:
-        check_trial_fits(scope, spec)
-    with tempfile.TemporaryDirectory() as folder:
-        files = [replay_without_cache(scope, spec, Workspace(folder), jobs) for spec in new_specs]
-        benchmarked = _score(dataset, labels, new_specs, files)
-    table = _leaderboard(dataset, benchmarked)
+    def fit(new_specs: list[ModelSpec], folder: Workspace) -> list[PredictionFile]:
+        for spec in new_specs[1:]:
+            check_trial_fits(tasks.scope, spec)
+        return [
+            replay_without_cache(tasks.scope, spec, folder, jobs, unfinished, estimate.observe)
+            for spec in new_specs
+        ]
+
+    board, table = _benchmark(tasks, specs, options, names, fit, refit=False)
     if workspace is not None:
-        _write_report(workspace, dataset, benchmarked, table, settings, commands=[])
+        write_benchmark_report(workspace, board, table, names, commands=[])
         print_status(f"Report: {workspace.report / 'index.html'}")
+    if unfinished is not None:
+        shutil.rmtree(unfinished, ignore_errors=True)
     return table
 
 
-def benchmark_request(request: Request) -> str:
+def benchmark_request(request: Request, options: BenchmarkOptions) -> str:
     """Carry out the command, and return the text for the terminal. Its fits are cached."""
-    dataset = Dataset(TEST_SPLIT)
+    tasks = TaskSet(
+        options.split,
+        options.dimensions,
+        options.generations_per_run,
+        request.shared_setting("jobs"),
+    )
     specs = []
     if request.chooses_models:
-        specs = request.model_specs({row["seed"] for row in dataset.rows.values()})
-    labels, new_specs = _split_off_shipped(specs, refit=request.recompute)
-    settings = _checked_settings(labels, dict(request.analysis().names))
-    workspace = _workspace_for(request.workspace, is_named=request.overrides.has("out"))
+        specs = request.model_specs({row["seed"] for row in tasks.dataset.rows.values()})
+    names = dict(request.analysis().names)
+    workspace = report_workspace(request.workspace, is_named=request.overrides.has("out"))
+    errors: dict[str, str] = {}
 
-    scope = ReplayScope(dataset, generations_per_run=None)
-    with locked_runner(request, workspace) as runner, tempfile.TemporaryDirectory() as folder:
-        files, errors = replay_elsewhere(scope, new_specs, runner, Workspace(folder))
-        if len(errors) == len(labels):
+    def fit(new_specs: list[ModelSpec], folder: Workspace) -> list[PredictionFile]:
+        observe = _time_estimate(tasks).observe
+        with locked_runner(request, models_of(specs=new_specs), workspace) as runner:
+            files, stopped = replay_elsewhere(tasks.scope, new_specs, runner, folder, observe)
+        errors.update(stopped)
+        if errors and len(errors) == len(specs) + len(options.predictions):
             raise_if_models_stopped(errors)
-        working = [label for label in labels if label not in errors]
-        benchmarked = _score(dataset, working, new_specs, files)
-    table = _leaderboard(dataset, benchmarked)
+        return files
+
+    board, table = _benchmark(tasks, specs, options, names, fit, refit=request.recompute)
+    if not tasks.has_leaderboard:
+        raise_if_models_stopped(errors)
+        columns = ["model", "rde", "rde_low", "rde_high", "skill", "failed_fits"]
+        return table[columns].to_string(index=False, formatters={"model": one_line})
 
     # The models that worked get their report, even if the command then fails for the others.
-    names = {label: name for label, name in settings.names.items() if label not in errors}
-    settings = replace(settings, names=names)
-    text = _write_report(workspace, dataset, benchmarked, table, settings, [request.command_line])
+    names = {label: name for label, name in names.items() if label not in errors}
+    command = " ".join([request.command_line, *options.as_arguments()])
+    text = write_benchmark_report(workspace, board, table, names, [command])
     page = workspace.report / "index.html"
     if errors:
         print_status(f"Report on the other models: {page}")
@@ -121,188 +131,122 @@ def benchmark_request(request: Request) -> str:
     return f"{text}\n\nReport: {page}"
 
 
-def _workspace_for(out: Workspace, is_named: bool) -> Workspace:
-    """Use a subfolder where `out` holds a study, or is the default and so may get one."""
-    workspace = out if is_named and not run_file_names(out.dataset) else Workspace(out.benchmark)
-    if any(workspace.report.glob("*")) and not (workspace.report / _LEADERBOARD_FILE).exists():
-        raise UserError(
-            f"{workspace.report} holds other files than a benchmark's report, which would be "
-            "replaced; move them, or name another out"
-        )
-    return workspace
+@dataclass(frozen=True)
+class _Given:
+    """A model or a file that the user gave."""
+
+    label: str
+    """That of its row, which differs from its name if another row has that."""
+    name: str
+    save: Path | None
 
 
-def _keep_earlier_report(workspace: Workspace) -> None:
-    """Its scores of the user's models may be their only copy."""
-    path = workspace.report / _LEADERBOARD_FILE
-    if path.exists():
-        with open_parquet(path, f"delete {workspace.report}") as file:
-            has_given_models = any(file.read(["given"])["given"].to_pylist())
-        if has_given_models:
-            workspace.supersede([workspace.report], "a new report replaces the earlier one")
-
-
-def _split_off_shipped(
-    specs: Sequence[ModelSpec], refit: bool
-) -> tuple[list[str], list[ModelSpec]]:
-    """Return the labels of all given models, and those models that have no shipped scores.
-
-    A new model never takes the label of another, which would put its scores in that one's row.
-    """
-    shipped = shipped_results.shipped_models()
-    labels: list[str] = []
-    new_specs = []
-    for spec in specs:
-        is_shipped = spec.label in shipped and spec.model.settings == shipped[spec.label].settings
-        if is_shipped and spec.time_limit is None and not refit:
-            print_status(f"note: {spec.label} is on the leaderboard, and is not fitted again")
-            labels.append(spec.label)
+def _benchmark(
+    tasks: TaskSet,
+    specs: Sequence[ModelSpec],
+    options: BenchmarkOptions,
+    names: dict[str, str],
+    fit: Fit,
+    refit: bool,
+) -> tuple[Board, pd.DataFrame]:
+    """Check all that can be checked, then fit, save and score."""
+    rows = [read_row(path) for path in options.predictions]
+    labels, saves = options.for_each(len(specs) + len(rows))
+    wanted = [*(spec.label for spec in specs), *(row.info.name for row in rows)]
+    taken = shipped_labels(tasks)
+    given: list[_Given] = []
+    new_specs: list[ModelSpec] = []
+    for position, (name, save) in enumerate(zip(labels, saves, strict=True)):
+        name = name or wanted[position]
+        spec = specs[position] if position < len(specs) else None
+        if spec and not (refit or save) and tasks.has_leaderboard and _is_shipped(name, spec):
+            print_status(f"note: {name} is on the leaderboard, and is not fitted again")
+            given.append(_Given(name, name, None))
             continue
+        given.append(_Given(free_label(name, taken), name, save))
+        taken.append(given[-1].label)
+        if spec:
+            new_specs.append(replace(spec, model=replace(spec.model, label=given[-1].label)))
+    AnalysisSettings(names=names).display_names([*dict.fromkeys(taken)])
+    if tasks.has_leaderboard:
+        shipped_results.read_shipped_scores(shipped_results.shipped_models())
 
-        label = spec.label
-        number = 1
-        while label in (*shipped, *LEVELS, TRUE_FUNCTION, *labels):
-            number += 1
-            label = f"{spec.label} ({number})"
-        if label != spec.label:
-            print_status(f"note: the leaderboard has a row {spec.label}, so this one is {label}")
-        labels.append(label)
-        new_specs.append(replace(spec, model=replace(spec.model, label=label)))
-    return list(dict.fromkeys(labels)), new_specs
-
-
-def _checked_settings(labels: list[str], names: dict[str, str]) -> AnalysisSettings:
-    settings = AnalysisSettings(names=names)
-    settings.display_names(list(dict.fromkeys([*shipped_results.shipped_models(), *labels])))
-    return settings
-
-
-def _score(
-    dataset: Dataset, labels: list[str], specs: list[ModelSpec], files: list[PredictionFile]
-) -> Benchmarked:
-    if not files:
-        return Benchmarked(labels, [], {}, [], [], {})
-    populations = read_populations(dataset, list(dataset.rows), files, with_distances=False)
-    scorer = Scorer(populations)
-    scores = {}
-    for file in files:
-        frame = scorer.score_file(file)
-        as_text = dict.fromkeys(frame.select_dtypes("category"), "str")
-        scores[file.label] = frame.astype(as_text).assign(split=TEST_SPLIT_NAME)
-    calibration = [calibration_sums(file, populations) for file in files]
-    for caveat in scorer.caveats:
-        print_status(f"note: {caveat}")
-    for label, frame in scores.items():
-        if failed := int((frame["status"] != OK).sum()):
-            print_status(f"note: {failed:,} of {label}'s fits failed, and score the chance level")
-    remarks = {spec.label: _unusual_settings(spec) for spec in specs}
-    return Benchmarked(labels, files, scores, calibration, scorer.caveats, remarks)
-
-
-def _unusual_settings(spec: ModelSpec) -> str:
-    settings = []
-    if spec.model.preprocessing != "whitened":
-        settings.append(f"preprocessing={spec.model.preprocessing}")
-    if not isinstance(spec.model.selection, Selection):
-        settings.append(f"the selection {spec.model.selection.name}")
-    elif spec.model.selection != Selection():
-        settings += [
-            f"selection.{key}={value}" for key, value in vars(spec.model.selection).items()
+    by_label = {item.label: item for item in given}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Workspace(name)
+        entries = [
+            entry_of_row(row, tasks, item.label, folder)
+            for row, item in zip(rows, given[len(specs) :], strict=True)
         ]
-    if spec.time_limit is not None:
-        settings.append(f"time_limit={spec.time_limit:g}")
-    return f"It was fitted with {', '.join(settings)}." if settings else ""
+        files = fit(new_specs, folder) if new_specs else []
+        seconds = unit_seconds() if files else None
+        spec_of = {spec.label: spec for spec in new_specs}
+        entries += [Entry(file, _info_of(spec_of[file.label], seconds)) for file in files]
+        entries = [_declared(entry, by_label[entry.label], options, tasks) for entry in entries]
+        board = score_entries(tasks, entries)
+
+    table = leaderboard_frame(board, by_label)
+    for caveat in board.caveats:
+        print_status(f"note: {one_line(caveat)}")
+    for row in table[table["given"] & (table["failed_fits"] > 0)].itertuples():
+        if row.model in board.entries:
+            print_status(f"note: {one_line(_describe_failures(row, board))}")
+    return board, table
 
 
-def _all_scores(benchmarked: Benchmarked) -> dict[str, pd.DataFrame]:
-    frames = shipped_results.read_shipped_scores(shipped_results.shipped_models())
-    frames |= benchmarked.scores
-    return {label: frames[label] for label in in_model_order(frames)}
+def _is_shipped(label: str, spec: ModelSpec) -> bool:
+    shipped = shipped_results.shipped_models().get(label)
+    is_same = shipped is not None and spec.model.settings == shipped.settings
+    return is_same and spec.time_limit is None
 
 
-def _leaderboard(dataset: Dataset, benchmarked: Benchmarked) -> pd.DataFrame:
-    shipped = shipped_results.shipped_models()
-    measured = shipped_results.measured_ratios()
-    scores = _all_scores(benchmarked)
-    means = run_means(pd.concat(scores.values()), METRIC_NAMES)
-    table = leaderboard(means, measured, ceiling=measured[TRUE_FUNCTION].ratio)
-
-    time_ratios = {label: model.time_ratio for label, model in shipped.items()}
-    if benchmarked.scores:
-        # What one of this machine's seconds is worth in the shipped times of the timed model.
-        speed = time_ratio(scores[_TIMED_MODEL], _time_on_this_machine(dataset))
-        for label, own in benchmarked.scores.items():
-            over_timed_model = speed * time_ratio(own, scores[_TIMED_MODEL])
-            time_ratios[label] = over_timed_model * shipped[_TIMED_MODEL].time_ratio
-
-    trained = [label for label, model in shipped.items() if model.is_trained]
-    return table.assign(
-        time_ratio=table["model"].map(time_ratios),
-        trained=table["model"].isin(trained),
-        given=table["model"].isin(benchmarked.labels),
-        split=TEST_SPLIT_NAME,
+def _info_of(spec: ModelSpec, seconds: float | None) -> RowInfo:
+    model = spec.model
+    estimator = model.check()
+    settings = {
+        "estimator": {"class": type(estimator).__name__, **plain_settings(estimator)},
+        **model.settings,
+        "preprocessing": model.preprocessing,
+        "selection": model.selection_settings,
+        "seed": spec.seed,
+        "time_limit": spec.time_limit,
+    }
+    return RowInfo(
+        "model",
+        settings=settings,
+        versions=library_versions() | versions_behind(type(estimator)),
+        unit_seconds=seconds,
+        has_objective_scale=True,
     )
 
 
-def _time_on_this_machine(dataset: Dataset) -> pd.DataFrame:
-    (config,) = built_in_job().resolver().models([_TIMED_MODEL])
-    run_ids = ReplayScope(dataset, None).shuffled_run_ids()[:_TIMED_RUNS]
-    scope = ReplayScope(dataset, generations_per_run=1, run_ids=run_ids)
-    with tempfile.TemporaryDirectory() as folder:
-        file = replay_without_cache(scope, ModelSpec(build_model(config)), Workspace(folder))
-        return pd.read_parquet(file.path, columns=["run_id", "generation", "seconds"])
+def _declared(entry: Entry, given: _Given, options: BenchmarkOptions, tasks: TaskSet) -> Entry:
+    """Add what the user has declared, and save the row if that is wanted."""
+    info = replace(entry.info, name=given.name[:MAX_NAME_LENGTH], **options.declared)
+    if given.save is not None:
+        of_tasks = replace(
+            info,
+            split=tasks.name,
+            checksum=tasks.checksum,
+            dimensions=tasks.dimensions,
+            generations_per_run=tasks.generations_per_run,
+        )
+        save_row(entry.file, tasks, of_tasks, given.save)
+        print_status(f"Saved: {given.save}")
+    return Entry(entry.file, info)
 
 
-def _write_report(
-    workspace: Workspace,
-    dataset: Dataset,
-    benchmarked: Benchmarked,
-    table: pd.DataFrame,
-    settings: AnalysisSettings,
-    commands: list[str],
-) -> str:
-    """Write the usual report with the leaderboard in it, and return the text for the terminal."""
-    # The report's libraries are slow to import, and the Python call seldom needs them.
-    from surrobench.report.folder import ReportInputs, write_report
-    from surrobench.report.leaderboard import benchmark_section
-    from surrobench.report.provenance import collect_provenance
-    from surrobench.workflows.leads import lead_on_other_runs
+def _describe_failures(row: Any, board: Board) -> str:
+    text = f"{row.failed_fits:,} of {row.model}'s fits failed, and score the chance level"
+    if not row.missing_tasks:
+        return text
+    text += f"; its file lacks some or all points of {row.missing_tasks:,} tasks"
+    info = board.entries[row.model].info
+    subset = {"dimensions": info.dimensions, "generations_per_run": info.generations_per_run}
+    arguments = ", ".join(f"{key}={value}" for key, value in subset.items() if value)
+    return f"{text}, as it was saved with {arguments}; give that too" if arguments else text
 
-    scores = _all_scores(benchmarked)
-    levels = shipped_results.read_shipped_scores(LEVELS)
-    results = reduce_scores(
-        [*levels.values(), *scores.values()], with_groups(dataset.runs), settings
-    )
-    calibration = [shipped_results.read_shipped_calibration(), *benchmarked.calibration]
-    results = replace(
-        results,
-        curves=pd.concat([results.curves, *calibration]),
-        scope=f"The runs are those of the surrobench benchmark {TEST_SPLIT_NAME}.",
-    )
 
-    provenance = collect_provenance(dataset, benchmarked.files, settings)
-    shipped = shipped_results.shipped_models()
-    shipped_settings = {label: model.settings for label, model in shipped.items()}
-    provenance = replace(
-        provenance,
-        commands=commands,
-        facts={"Benchmark": TEST_SPLIT_NAME, "Its SHA-256": TEST_SPLIT_CHECKSUM} | provenance.facts,
-        settings_by_model=provenance.settings_by_model | shipped_settings,
-    )
-    ceiling = shipped_results.measured_ratios()[TRUE_FUNCTION]
-    contents = ReportInputs(
-        results=results,
-        progress=None,
-        confirmed=None,
-        provenance=provenance,
-        confirm_command="",
-        scope=results.scope,
-        notes=benchmarked.caveats,
-        other_runs=lead_on_other_runs(results),
-        benchmark=benchmark_section(table, results, ceiling, benchmarked.remarks),
-    )
-    with workspace.lock():
-        _keep_earlier_report(workspace)
-        with replacing_folder(workspace.report) as folder:
-            write_frame(pd.concat(scores.values()), folder / SCORES_FILE)
-            return write_report(contents, folder)
+def _time_estimate(tasks: TaskSet, further_advice: str = "") -> TimeEstimate:
+    advice = "dimensions=[2,3] or generations_per_run=2 scores all rows on a subset"
+    return TimeEstimate(tasks.scope.generation_count, advice + further_advice)

@@ -32,6 +32,7 @@ from surrobench.workflows.request import Request
 from surrobench.workflows.study import (
     generations_to_replay,
     locked_runner,
+    models_of,
     raise_if_models_stopped,
     warn_of_extra_evaluations,
 )
@@ -55,7 +56,11 @@ def confirm_request(request: Request) -> Report:
             f"{settings.run_on_factor:g} times its budget; run_on_factor=1 prevents that"
         )
 
-    with locked_runner(request) as runner, replacing_folder(request.workspace.confirm) as folder:
+    models = models_of(settings.plans)
+    with (
+        locked_runner(request, models) as runner,
+        replacing_folder(request.workspace.confirm) as folder,
+    ):
         record(Workspace(folder), settings.plans, runner)
         new_runs = Dataset(folder)
         warn_of_failed_fits(map(info_from_row, new_runs.rows.values()))
@@ -66,8 +71,8 @@ def confirm_request(request: Request) -> Report:
 
         # The stamp lets later reports leave the table out once its inputs have changed.
         stored = request.stored_models()
-        models = {label: stored[label] for label in stored if label in settings.model_labels}
-        stamp = {"dataset": dataset.fingerprint, "models": models}
+        compared = {label: stored[label] for label in stored if label in settings.model_labels}
+        stamp = {"dataset": dataset.fingerprint, "models": compared}
         write_frame(table, folder / CONFIRM_RESULT, stamp)
 
     request.workspace.add_to_history(request.command_line)

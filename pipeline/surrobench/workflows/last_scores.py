@@ -16,7 +16,6 @@ from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import list_predictions
 from surrobench.dataset.repeats import find_repeats
 from surrobench.dataset.scores import stored_scores
-from surrobench.dataset.shipped_results import read_shipped_scores, shipped_models
 from surrobench.dataset.subset import Subset
 from surrobench.errors import UserError
 from surrobench.metrics import DEFAULT_METRIC, METRICS, Metric
@@ -51,8 +50,12 @@ def shipped_scores_of(test_split: Dataset, subset: Subset, metric: Any) -> pd.Da
             "the test split ships with scores but without predictions; for a metric of your own, "
             "call score(model, reference_dataset(), metric=...) for each model"
         )
+    # These import the replay, which the scores of a study do not need.
+    from surrobench.workflows.leaderboard_rows import score_entries
+    from surrobench.workflows.task_set import TaskSet
+
     run_ids = subset.of(test_split.rows)
-    scores = pd.concat(read_shipped_scores(shipped_models()).values())
+    scores = pd.concat(score_entries(TaskSet(), []).scores.values())
     return scores[scores["run_id"].isin(run_ids)].reset_index(drop=True)
 
 

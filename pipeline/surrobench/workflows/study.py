@@ -24,6 +24,7 @@ from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
 from surrobench.execution.changes.fingerprint import code_fingerprint, hash_of, users_parts
+from surrobench.execution.executors import LocalExecutor
 from surrobench.execution.progress import print_status
 from surrobench.execution.shards import Runner
 from surrobench.record import stage as record_stage
@@ -32,6 +33,7 @@ from surrobench.record.revisions import revisions_of
 from surrobench.replay import stage as replay_stage
 from surrobench.replay.generation import ModelSpec
 from surrobench.replay.shards import ReplayScope
+from surrobench.surrogates.model import Model
 from surrobench.workflows.hydra_jobs import launch
 from surrobench.workflows.recorded_study import recorded_runs
 from surrobench.workflows.request import Request
@@ -43,7 +45,7 @@ if TYPE_CHECKING:
 def record(request: Request) -> Path:
     """Record the runs, and return the folder that holds them."""
     warn_of_extra_evaluations(request.plans)
-    with locked_runner(request) as runner:
+    with locked_runner(request, models_of(request.plans)) as runner:
         # Under DVC the other stages follow, and their code gives each worker something to compile.
         later_models = request.model_specs() if request.uses_params else []
         _compile_for(request.plans, later_models, runner, with_analysis=request.uses_params)
@@ -53,9 +55,9 @@ def record(request: Request) -> Path:
 
 def replay(request: Request) -> list[str]:
     """Replay the models on the recorded runs, and return their labels."""
-    request.model_specs()  # This checks them before the folder is touched.
+    models = models_of(specs=request.model_specs())
     request.workspace.require_dataset()
-    with locked_runner(request) as runner:
+    with locked_runner(request, models) as runner:
         dataset = Dataset(request.out)
         # The seed in params.yaml is the one that recorded the runs, and not a new one for models.
         recorded_seeds = None if request.uses_params else _recorded_seeds(dataset)
@@ -74,7 +76,7 @@ def run(request: Request) -> Report:
     plans = request.plans
     specs = request.model_specs()
     analysis = request.analysis()
-    with locked_runner(request) as runner:
+    with locked_runner(request, models_of(plans, specs)) as runner:
         warn_of_extra_evaluations(plans)
         _print_study_size(plans, specs, request.generations_per_run)
         _compile_for(plans, specs, runner, with_analysis=True)
@@ -101,7 +103,7 @@ def write_dvc_settings(request: Request) -> None:
     _print_study_size(plans, specs, request.generations_per_run)
 
     # The runner tests whether the user's code still does what it did.
-    with locked_runner(request) as runner:
+    with locked_runner(request, models_of(plans, specs)) as runner:
         specs = replay_stage.with_revisions(specs, runner)
         inputs_by_stage = {
             "record": _inputs_of_record(request, runner),
@@ -144,12 +146,25 @@ def _inputs_of_analyze(request: Request) -> dict[str, Any]:
 
 
 @contextmanager
-def locked_runner(request: Request, workspace: Workspace | None = None) -> Iterator[Runner]:
-    """Lock the request's folder or another, and yield a runner with that folder's cache."""
+def locked_runner(
+    request: Request, models: Sequence[Model], workspace: Workspace | None = None
+) -> Iterator[Runner]:
+    """Lock the request's folder or another, and yield a runner for these models with its cache."""
     workspace = workspace or request.workspace
-    with closing(request.executor()) as executor, workspace.lock():
+    executor = request.executor()
+    single = next((model for model in models if model.needs_single_process), None)
+    if single is not None and getattr(executor, "jobs", None) != 1:
+        print_status(f"note: all work is done by one local worker, as {single.label} asks for that")
+        executor = LocalExecutor(1)
+    with closing(executor), workspace.lock():
         not_before = time.time_ns() if request.recompute else 0
         yield Runner(Cache(workspace.cache, not_before), executor)
+
+
+def models_of(plans: Sequence[RunPlan] = (), specs: Sequence[ModelSpec] = ()) -> list[Model]:
+    """Return the models that drive these runs, and those that are replayed, each once."""
+    drivers = [plan.optimizer.model for plan in plans if plan.optimizer.model]
+    return list(dict.fromkeys([*drivers, *(spec.model for spec in specs)]))
 
 
 def generations_to_replay(request: Request, dataset: Dataset) -> int | None:
@@ -188,9 +203,7 @@ def _compile_for(
     # Numba is slow to import, and a command that refuses its settings should not wait for it.
     from surrobench.workflows.compiling import compile_ahead
 
-    drivers = [plan.optimizer.model for plan in plans if plan.optimizer.model]
-    models = [*drivers, *(spec.model for spec in specs)]
-    compile_ahead(models, runner.revisions.executor, with_analysis)
+    compile_ahead(models_of(plans, specs), runner.revisions.executor, with_analysis)
 
 
 def _record_runs(request: Request, runner: Runner) -> None:

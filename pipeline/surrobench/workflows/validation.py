@@ -143,6 +143,8 @@ def _reasons_in_confirm(request: Request) -> dict[str, str]:
 def _reasons_in_benchmark(request: Request) -> dict[str, str]:
     fixed_keys = ("study", "study.generations_per_run", "study.weights", *SUBSET_KEYS)
     reasons = dict.fromkeys(fixed_keys, "the benchmark's runs and weights are fixed")
+    for key in ("dimensions", "generations_per_run"):
+        reasons[f"study.{key}"] = f"{key}= chooses a subset of the benchmark"
     reasons |= dict.fromkeys(("metric", "significance"), "the benchmark's statistics are fixed")
     reasons["compare"] = "the leaderboard holds all models"
     if request.chooses_models:

@@ -17,7 +17,7 @@ from surrobench.importers.columns import count_required_columns
 from surrobench.importers.options import ImportOptions
 from surrobench.importers.table import Table
 
-_USUAL_DELIMITERS = ",;\t| "
+USUAL_DELIMITERS = ",;\t| "
 # This many lines below a possible header are searched for a row of the same width.
 _LINES_TO_CONFIRM_HEADER = 5
 # A log has at least two coordinates and a value.
@@ -61,7 +61,7 @@ def read_delimited(path: Path, options: ImportOptions) -> list[Table]:
             raise limits.NoRunsInFile(f"{path}: {reason}")
 
     header_index, delimiter = _find_header(path, lines, options)
-    parsed_rows = _parse_rows(path, lines, header_index, delimiter)
+    parsed_rows = parse_rows(path, lines, header_index, delimiter)
     _, header = next(parsed_rows)
     names = _column_names(header)
 
@@ -106,7 +106,7 @@ def _find_header(path: Path, lines: list[str], options: ImportOptions) -> tuple[
     width below it. After that, any delimiter wins over the space, any line over a comment, and
     then the earlier line.
     """
-    delimiters = options.delimiter or _USUAL_DELIMITERS
+    delimiters = options.delimiter or USUAL_DELIMITERS
     candidates = {}
     for index, line in enumerate(lines[: limits.HEADER_SEARCH_ROWS]):
         for delimiter in delimiters:
@@ -145,7 +145,7 @@ def _csv_reader(lines: list[str], delimiter: str) -> Any:
     return csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
 
 
-def _parse_rows(
+def parse_rows(
     path: Path, lines: list[str], first_index: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row that is not blank, after the number of the line on which it starts."""

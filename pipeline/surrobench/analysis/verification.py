@@ -1,0 +1,40 @@
+"""The tests behind `verify`: whether a file's predictions are a model's, and hold on fresh runs.
+
+Each test is one-sided, and together they fail an honest model at most 3 times in 100.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from surrobench.analysis.significance import Interval, mean_interval
+from surrobench.arrays import Floats
+
+ALPHA_OF_REFITS = 0.005
+ALPHA_OF_FRESH_RUNS = 0.02
+# Another processor's rounding sends a few fits to another local optimum. So this share of a
+# population's pairs of points may be in another order, on average.
+ROUNDING_ALLOWANCE = 0.02
+
+
+def disagreement(first: Floats, second: Floats) -> float:
+    """Return the share of pairs of points that two predictions order differently.
+
+    A pair that only one of them ties counts half.
+    """
+    signs = [np.sign(np.subtract.outer(ranks, ranks)) for ranks in map(rankdata, (first, second))]
+    return float(np.abs(signs[0] - signs[1]).sum() / (2 * len(first) * (len(first) - 1)))
+
+
+def mean_with_bounds(differences: Floats | pd.Series, alpha: float) -> Interval:
+    """Return the mean, with a lower and an upper bound that each fail with probability `alpha`."""
+    return mean_interval(np.asarray(differences, dtype=float), alpha=2 * alpha)
+
+
+def exaggeration(in_file: pd.Series, on_fresh_runs: pd.Series) -> Interval:
+    """Return how much better a model is in its file than on fresh runs, beside the reference.
+
+    Both hold the mean RDE less the reference's, by the test split's run. A fresh run has that run's
+    function, dimension and optimizer, so what those contribute cancels.
+    """
+    return mean_with_bounds((on_fresh_runs - in_file).dropna(), ALPHA_OF_FRESH_RUNS)
