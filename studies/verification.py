@@ -43,7 +43,7 @@ def scores(scope, label, seed=None):
 
 
 def gaps_on_fresh_runs(tasks, labels):
-    """Return for each model a frame with a row for each run of the split, and a column each draw."""
+    """Return a frame for each model, with the split's runs as rows and the draws as columns."""
     columns = {label: [] for label in labels}
     for instances in FRESH_INSTANCES:
         plans = verify.fresh_plans(tasks, list(instances))

@@ -12,11 +12,11 @@ from scipy.stats import spearmanr
 from support import ROOT, scores_of
 
 STUDY_FILES = sorted(ROOT.glob("studies/*.py"))
-# These count the evaluations of other libraries' runs, or repeat steps of the leaderboard's build.
-# No public call does either.
+# These count the evaluations of other libraries' runs, or repeat steps of the leaderboard's build
+# or of `verify`. No public call does either.
 USE_INTERNALS = {
     *("optimizers", "optuna_samplers", "workers", "paired_runs"),
-    *("margin", "held_out_groups"),
+    *("margin", "held_out_groups", "verification"),
 }
 SMALL = ["study.functions=[1,8]", "study.dimensions=[2]", "study.instances=[1,2]"]
 COCO_TARGETS = np.logspace(2, -8, 51)

@@ -134,6 +134,8 @@ def _main_table(
         "side the true ratio lies. Time is that of a fit, over the Matérn GP's. Brackets hold 95% "
         "intervals."
     )
+    if board["subset"].any():
+        caption += " The measured evaluations and the built-in times do not follow the subset."
     if board["trained"].any():
         caption += " A model marked (trained) has learned from other runs, ours from the dev split."
     if board["given"].any():
