@@ -39,6 +39,11 @@ SAMPLERS = {
     "random": optuna.samplers.RandomSampler,
 }
 
+# The GP sampler takes 0.3 s a trial. Beyond this many trials for each parameter, it goes on only on
+# the problem where it is the strongest rival.
+GP_LIMIT = 25
+LONG_GP_PROBLEM = "regression"
+
 
 class Job(NamedTuple):
     sampler: str
@@ -85,10 +90,14 @@ def load_or_run(folder, job):
     return outcome
 
 
+def limit_of(sampler, problem, limit):
+    return min(limit, GP_LIMIT) if sampler == "GP" and problem != LONG_GP_PROBLEM else limit
+
+
 def measure(samplers, problems, seeds, limit, folder):
     """`limit` is the number of trials for each parameter."""
     jobs = [
-        Job(sampler, problem, seed, limit * PROBLEMS[problem][1])
+        Job(sampler, problem, seed, limit_of(sampler, problem, limit) * PROBLEMS[problem][1])
         for seed, problem, sampler in product(seeds, problems, samplers)
     ]
     return in_parallel(partial(load_or_run, folder), jobs)
@@ -114,20 +123,28 @@ def summarize(outcomes, samplers, budget):
     """Return a row for each sampler, with `budget` trials for each parameter."""
     times = trials_to_targets(outcomes)
 
-    def runs_of(sampler):
-        return {
-            job: RunningTimes(times[job], budget * PROBLEMS[job.problem][1], job.trials)
-            for job in outcomes
-            if job.sampler == sampler
-        }
+    def runs_of(sampler, limit):
+        """Both sides of a ratio end at the same limit."""
+        runs = {}
+        for job in outcomes:
+            if job.sampler == sampler:
+                dimension = PROBLEMS[job.problem][1]
+                reached = np.where(times[job] <= limit * dimension, times[job], np.inf)
+                runs[job] = RunningTimes(reached, budget * dimension, limit * dimension)
+        return runs
 
     reference = samplers[0]
     rows = []
     for sampler in samplers:
-        runs = runs_of(sampler)
-        row = {"sampler": sampler}
+        limit = min(
+            job.trials // PROBLEMS[job.problem][1] for job in outcomes if job.sampler == sampler
+        )
+        if limit < budget:
+            continue
+        runs = runs_of(sampler, limit)
+        row = {"sampler": sampler, "limit": f"{limit}·d"}
         if sampler != reference:
-            ratio = evaluation_ratio(list(runs_of(reference).values()), list(runs.values()))
+            ratio = evaluation_ratio(list(runs_of(reference, limit).values()), list(runs.values()))
             row |= ratio_cells(reference, ratio)
         row["targets"] = f"{np.mean([run.is_within_budget.mean() for run in runs.values()]):.0%}"
         seconds = [outcomes[job].own_seconds[: run.budget].mean() for job, run in runs.items()]
@@ -153,7 +170,7 @@ def main():
         arguments.samplers, arguments.problems, arguments.seeds, limit, arguments.out
     )
     print("# Optuna's samplers\n\nWritten by `studies/optuna_samplers.py`.")
-    print(f"Seeds {', '.join(map(str, arguments.seeds))}; limit {limit}·d trials.")
+    print(f"Seeds {', '.join(map(str, arguments.seeds))}.")
     for budget in arguments.budgets:
         print(f"\n## The targets within {budget}·d trials")
         print_frame(summarize(outcomes, arguments.samplers, budget))

@@ -1,10 +1,10 @@
 """How often `verify` passes an honest model, and which exaggeration it detects.
 
-    python studies/verification.py > docs/results/verification.md   # about 10 minutes of CPU time
+    python studies/verification.py > docs/results/verification.md   # about 15 minutes of CPU time
 
 Recording fresh runs for each of a thousand verifications would take days. So every run of the test
-split that `verify` may choose is recorded on two fresh instances, and each verification draws from
-those. The tests are `verify`'s own. The runs are kept in data/studies/verification.
+split is recorded on two fresh instances, and each verification draws from those.
+The tests are `verify`'s own. The runs are kept in data/studies/verification.
 """
 
 import tempfile

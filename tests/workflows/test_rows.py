@@ -223,6 +223,8 @@ def test_a_wrong_table_is_refused(bare, tmp_path, change, message):
         ({"name": ["a"]}, "name must be a text"),
         ({"description": "a" * 3000}, "2,000 characters"),
         ({"dimensions": "all"}, "wrong type"),
+        ({"generations_per_run": 1}, "outside the subset"),
+        ({"settings": {"a": "\ud800"}}, "surrogates not allowed"),
         ({"format_version": 99}, "upgrade"),
     ],
 )
@@ -284,6 +286,15 @@ def test_save_replaces_no_other_file(tmp_path, bare):
         surrobench.benchmark(Ridge(), save=tmp_path / "mine.parquet")
     with pytest.raises(UserError, match="one entry for each"):
         surrobench.benchmark(Ridge(), Ridge(), save=tmp_path / "both.parquet")
+
+
+def test_a_row_is_not_lost_to_a_smaller_one_or_to_the_tasks(saved, tmp_path):
+    path = with_metadata(saved[0], tmp_path / "row.parquet", name="linear\x1b ")
+    content = path.read_bytes()
+    with pytest.raises(UserError, match="holds saved predictions"):
+        surrobench.export_tasks(path)
+    assert list(rows_of(path, save=path, dimensions=4).index) == ["linear (2)"]
+    assert [file.read_bytes() for file in tmp_path.glob("*.earlier")] == [content]
 
 
 def check_public_rows():

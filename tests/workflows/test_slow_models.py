@@ -39,6 +39,8 @@ def test_an_interrupted_call_goes_on(option, tmp_path, monkeypatch):
     options = {option: tmp_path / "row.parquet"}
     with pytest.raises(KeyboardInterrupt):
         rde_and_fits(Interrupted(), stop_at=125, **options)
+    # Another model's call must leave those fits alone.
+    surrobench.benchmark(Ridge(), **SUBSET | options | {"generations_per_run": 1})
     rde, fits = rde_and_fits(Interrupted(), **options)
     assert rde == rde_and_fits(Interrupted())[0]
     assert N_TASKS - 120 <= fits < 40
@@ -83,6 +85,24 @@ def test_a_model_loads_once_and_stays_in_one_process(model, finished_study, caps
     assert "error" not in set(scores["status"])
     assert STATE["loads"] == len(STATE["seen"]) == 1
     assert "in this process alone, as it asks for that" in capsys.readouterr().err
+
+
+def test_an_attribute_that_is_filled_in_place_is_shared_and_no_other(finished_study):
+    class Filled:
+        def __init__(self):
+            self.weights, self.fits = {}, []
+
+        def load_once(self):
+            self.weights["first"] = 1.0
+
+        def fit(self, x, y):
+            self.fits.append(len(y))
+
+        def predict(self, x):
+            assert len(self.fits) == 1
+            return self.weights["first"] * x[:, 0]
+
+    assert "error" not in set(surrobench.score(Filled(), finished_study)["status"])
 
 
 ON_A_GPU = """

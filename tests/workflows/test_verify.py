@@ -11,6 +11,8 @@ from sklearn.tree import ExtraTreeRegressor
 
 import surrobench
 from surrobench.analysis import verification
+from surrobench.workflows.task_set import TaskSet
+from surrobench.workflows.verify import fresh_plans
 
 SUBSET = {"dimensions": 2, "generations_per_run": 2}
 SMALL = {"tasks": 60, "runs": 12, "seed": 1, "jobs": 1}
@@ -69,6 +71,14 @@ def test_a_lookup_fails_whichever_model_is_shown(lookup, tmp_path):
     assert failed_checks(surrobench.verify(path, lookup, **SMALL)) == ["fresh runs"]
     failed = failed_checks(surrobench.verify(path, Ridge(), **SMALL | {"runs": 5}))
     assert failed[:2] == ["same predictions", "same score"]
+
+
+@pytest.mark.slow
+def test_every_run_of_the_split_can_be_drawn_for_a_fresh_one():
+    tasks = TaskSet()
+    plans = fresh_plans(tasks, [1001, 1002, 1003, 1004, 1005])
+    assert set(plans) == set(tasks.dataset.rows)
+    assert not {plan.run_id for plan in plans.values()} & set(plans)
 
 
 def test_disagreement_counts_pairs():

@@ -99,7 +99,7 @@ def verify(
     """Test whether a file's predictions are this model's, and whether its score holds on new data.
 
     The model is fitted again on a sample of the file's tasks. It is also scored on fresh runs, on
-    BBOB instances above 1,000, where its difference from the Matérn GP must be no worse than in
+    instances above 1,000, where its difference from the Matérn GP must be no worse than in
     the file. An honest model fails at most 3 times in 100.
 
     Parameters

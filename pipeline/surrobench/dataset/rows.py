@@ -4,8 +4,11 @@ The file is Parquet, with a line for each test point. It holds no score. docs/re
 lists its columns and its metadata.
 """
 
+import json
 import math
+import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -14,7 +17,9 @@ import pandas as pd
 import pyarrow as pa
 
 from surrobench.dataset.files import metadata_of, open_parquet, write_parquet
+from surrobench.dataset.reference import file_checksum
 from surrobench.errors import UserError, describe
+from surrobench.execution.progress import print_status
 
 KIND = "surrobench predictions"
 REQUIRED_COLUMNS = ("task", "point", "prediction")
@@ -57,8 +62,15 @@ class RowInfo:
         for key in ("name", "description", "reference", "trained_on", "split", "checksum"):
             text = getattr(self, key)
             limit = MAX_NAME_LENGTH if key == "name" else MAX_TEXT_LENGTH
-            if not isinstance(text, str) or len(text) > limit or not (text or key != "name"):
+            if not isinstance(text, str) or len(text) > limit:
                 raise UserError(f"{key} must be a text of at most {limit:,} characters")
+            # An invisible character could make a name look like another row's.
+            printable = "".join(letter if letter.isprintable() else " " for letter in text)
+            object.__setattr__(self, key, " ".join(printable.split()))
+        if not self.name:
+            raise UserError("the name is empty; give the row one")
+        # This raises a ValueError for a text that no report could hold.
+        json.dumps([self.settings, self.versions], ensure_ascii=False, default=str).encode()
         counts = [self.generations_per_run or 1, *(self.dimensions or [])]
         is_valid = (
             all(type(count) is int and count > 0 for count in counts)
@@ -87,6 +99,15 @@ def task_name(split: str, run_id: str, generation: int) -> str:
 
 
 def write_row(path: Path, points: pa.Table, info: RowInfo) -> None:
+    """Write the file. An earlier row of another name or subset is kept beside it."""
+    if path.exists():
+        with open_parquet(path, "name another file") as file:
+            earlier = metadata_of(file)
+        keys = ("name", "split", "dimensions", "generations_per_run")
+        if any(earlier.get(key) != getattr(info, key) for key in keys):
+            kept = path.with_name(f"{path.name}.{file_checksum(path)[:8]}.earlier")
+            shutil.copyfile(path, kept)
+            print_status(f"note: {path} held another model or subset, which is now in {kept}")
     write_parquet(points.cast(SCHEMA), path, {"kind": KIND, **asdict(info)}, compact=True)
 
 
@@ -97,14 +118,19 @@ def info_from_metadata(metadata: dict[str, Any]) -> RowInfo:
     )
 
 
+def is_row(path: Path) -> bool:
+    """Return whether this is a file that `write_row` wrote."""
+    with suppress(UserError), open_parquet(path, "") as file:
+        return bool(metadata_of(file).get("kind") == KIND)
+    return False
+
+
 def check_can_be_saved(path: Path) -> None:
     """Refuse a path that cannot be written, or whose file is something else than a row."""
     if path.suffix != ".parquet":
         raise UserError(f"save must name a file that ends in .parquet, not {path}")
-    if path.exists():
-        with open_parquet(path, "save would replace it, so name another file") as file:
-            if metadata_of(file).get("kind") != KIND:
-                raise UserError(f"{path} holds no saved predictions; name another file for save")
+    if path.exists() and not is_row(path):
+        raise UserError(f"{path} holds no saved predictions; name another file for save")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path.parent).close()

@@ -47,7 +47,7 @@ def read_row(path: Path) -> Row:
     if start == b"PK\x03\x04" or start[:2] == b"\x1f\x8b":
         raise UserError(f"{path} is a workbook or an archive; save it as CSV or Parquet")
 
-    info = RowInfo(path.stem[: rows.MAX_NAME_LENGTH])
+    info = RowInfo(path.stem.strip()[: rows.MAX_NAME_LENGTH] or "predictions")
     row = _read_parquet(path, info) if start == b"PAR1" else Row(path, info, _read_text(path))
     if row.points.empty:
         raise UserError(f"{path} holds no predictions; write a line for each test point")

@@ -6,7 +6,6 @@ The model may be any object of the user's session, which no key could describe.
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +35,15 @@ def replay_without_cache(
     spec: ModelSpec,
     destination: Workspace,
     jobs: int | None = 1,
-    unfinished: Path | None = None,
+    store: UnfinishedReplay | None = None,
     observe: Callable[[pa.Table], None] | None = None,
 ) -> PredictionFile:
     """Write nothing to the dataset's own workspace. With `jobs=1`, fit in this process.
 
-    An interrupted call goes on from the folder `unfinished`. `observe` gets each new batch.
+    An interrupted call goes on from the `store`. `observe` gets each new batch.
     """
     with closing(LocalExecutor(jobs)) as workers, preserving_random_state(), threadpool_limits(1):
         check_trial_fits(scope, spec)
-        store = None if unfinished is None else UnfinishedReplay(unfinished, spec, scope)
         executor: Executor = InProcess()
         if workers.jobs > 1:
             obstacle = _obstacle_to_workers(spec, scope, workers)

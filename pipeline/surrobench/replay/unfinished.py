@@ -4,7 +4,9 @@ No key can describe every object of a user's session. So besides comparing the m
 plain settings, some of the stored tasks are fitted again, and must come out the same.
 """
 
+import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +34,9 @@ class UnfinishedReplay:
     def __init__(self, folder: Path, spec: ModelSpec, scope: ReplayScope) -> None:
         self._spec = spec
         self._scope = scope
-        self._cache = Cache(folder / hash_of(_describe(spec)))
+        self._cache = Cache(
+            folder / hash_of(_describe(spec), scope.run_ids, scope.generations_per_run)
+        )
         self._cache.refresh()
 
     def finished(self) -> dict[Batch, pa.Table]:
@@ -47,13 +51,19 @@ class UnfinishedReplay:
                 f"note: {self._spec.label} does not repeat the {count:,} fits of an interrupted "
                 "call, so it has changed or lacks a seed; all fits start again"
             )
-            self._cache.prune(days=0)
+            self.discard()
             return {}
         print_status(f"{self._spec.label}: going on after the {count:,} fits of an earlier call")
         return tables
 
     def add(self, batch: Batch, table: pa.Table) -> None:
         self._cache.put(self._key(batch), self._spec.label, shard_of_table(table))
+
+    def discard(self) -> None:
+        """Delete this model's batches. Those of other models and subsets stay."""
+        shutil.rmtree(self._cache.folder, ignore_errors=True)
+        with suppress(OSError):
+            self._cache.folder.parent.rmdir()
 
     def _key(self, batch: Batch) -> str:
         run_id, numbers = batch

@@ -3,7 +3,6 @@
 The given models are replayed by the ordinary stage. The leaderboard's own models are not fitted.
 """
 
-import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +24,7 @@ from surrobench.replay.generation import ModelSpec
 from surrobench.replay.stage import replay_elsewhere
 from surrobench.replay.time_estimate import TimeEstimate
 from surrobench.replay.uncached import check_trial_fits, replay_without_cache
+from surrobench.replay.unfinished import UnfinishedReplay
 from surrobench.report.table import one_line
 from surrobench.surrogates.capabilities import plain_settings
 from surrobench.versions import library_versions, versions_behind
@@ -72,12 +72,19 @@ def benchmark_models(
             pass
     resuming = "" if unfinished else ", and with out= or save= an interrupted call goes on"
     estimate = _time_estimate(tasks, resuming)
+    stores: dict[ModelSpec, UnfinishedReplay] = {}
 
     def fit(new_specs: list[ModelSpec], folder: Workspace) -> list[PredictionFile]:
         for spec in new_specs[1:]:
             check_trial_fits(tasks.scope, spec)
+        if unfinished is not None:
+            stores.update(
+                {spec: UnfinishedReplay(unfinished, spec, tasks.scope) for spec in new_specs}
+            )
         return [
-            replay_without_cache(tasks.scope, spec, folder, jobs, unfinished, estimate.observe)
+            replay_without_cache(
+                tasks.scope, spec, folder, jobs, stores.get(spec), estimate.observe
+            )
             for spec in new_specs
         ]
 
@@ -85,8 +92,8 @@ def benchmark_models(
     if workspace is not None:
         write_benchmark_report(workspace, board, table, names, commands=[])
         print_status(f"Report: {workspace.report / 'index.html'}")
-    if unfinished is not None:
-        shutil.rmtree(unfinished, ignore_errors=True)
+    for store in stores.values():
+        store.discard()
     return table
 
 

@@ -49,7 +49,7 @@ class BenchmarkOptions:
         RowInfo("model", **declared)
         files = [as_path("each of predictions", path) for path in _as_list(predictions)]
         saves = [as_path("save", path) for path in _as_list(save)]
-        if len(set(saves)) < len(saves):
+        if len({path.resolve() for path in saves}) < len(saves):
             raise UserError("save names a file twice; give each model its own")
         return cls(split, dimensions, generations_per_run, files, labels, saves, declared)
 

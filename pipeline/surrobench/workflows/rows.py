@@ -100,6 +100,8 @@ def split_of(row: Row) -> str:
 
 def _check_split(row: Row, tasks: TaskSet) -> None:
     split = split_of(row)
+    # Only the wanted dimensions of the dev split are recorded, so nothing is known of the others.
+    of_dev = "" if tasks.has_leaderboard else "give the dimensions that it was made with, or "
     if split != tasks.name and (row.info.split or re.fullmatch(r"[\w-]+-v\d+", split)):
         raise UserError(
             f"{row.path} holds predictions for the split {reprlib.repr(split)}, and not for "
@@ -108,7 +110,7 @@ def _check_split(row: Row, tasks: TaskSet) -> None:
     if row.info.split and row.info.checksum != tasks.checksum:
         raise UserError(
             f"{row.path} is from other runs of {tasks.name} than these, as its checksum shows; "
-            "fit the model again"
+            f"{of_dev}fit the model again"
         )
     names = row.points["task"]
     is_unknown = ~names.isin(tasks.whole_table.index)
@@ -117,8 +119,15 @@ def _check_split(row: Row, tasks: TaskSet) -> None:
         raise row.error_at(
             line,
             f"{tasks.name} has no task {names[line]!r} (rows with such tasks: "
-            f"{is_unknown.sum():,}); copy the column task from export_tasks unchanged",
+            f"{is_unknown.sum():,}); {of_dev}copy the column task from export_tasks unchanged",
         )
+    # `verify` looks only at the declared subset, so nothing else may count.
+    if row.info.split and (row.info.dimensions or row.info.generations_per_run):
+        declared = tasks.names_in(row.info.dimensions, row.info.generations_per_run)
+        if not names.isin(declared).all():
+            raise UserError(
+                f"{row.path} has tasks outside the subset that it declares; save it again"
+            )
 
 
 def _checked_points(row: Row, points: pd.DataFrame, sizes: Ints) -> Ints:

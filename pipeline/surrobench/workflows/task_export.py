@@ -12,7 +12,7 @@ from pyarrow import csv
 from surrobench.arrays import Floats
 from surrobench.dataset.files import parquet_writer, replacing_file
 from surrobench.dataset.reference import is_inside_test_split
-from surrobench.dataset.rows import task_name
+from surrobench.dataset.rows import is_row, task_name
 from surrobench.errors import UserError, describe
 from surrobench.execution.progress import with_progress
 from surrobench.replay.tasks import RankingTask
@@ -34,6 +34,8 @@ class TrainingSet:
 def check_task_path(path: Path) -> None:
     if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
         raise UserError(f"the tasks need a file that ends in .csv or .parquet, not {path}")
+    if is_row(path):
+        raise UserError(f"{path} holds saved predictions; name another file for the tasks")
     if is_inside_test_split(path):
         raise UserError(f"{path} lies in the frozen test split; name another file")
 

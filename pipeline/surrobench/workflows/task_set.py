@@ -32,6 +32,10 @@ class TaskSet:
             generations_per_run = int(generations_per_run)
             if generations_per_run >= GENERATIONS_PER_RUN:
                 generations_per_run = None
+        if dimensions is not None:
+            dimensions = list(dimensions) if np.ndim(dimensions) else [dimensions]
+            for dimension in dimensions or [None]:
+                check_integer("each of dimensions", dimension, 1)
         subset = Subset(dimensions=dimensions)
         self.has_leaderboard = split == "test"
         self.dataset = Dataset(
@@ -84,6 +88,13 @@ class TaskSet:
             for run_id, tasks in self.table.groupby("run_id", sort=False)
         ]
         return pd.Series(np.concatenate(sizes), self.table.index)
+
+    def names_in(self, dimensions: list[int] | None, generations_per_run: int | None) -> pd.Index:
+        """Return the names of the split's tasks in another subset."""
+        rows = self.dataset.rows
+        run_ids = [key for key in rows if not dimensions or rows[key]["dimension"] in dimensions]
+        table = self._table_of(ReplayScope(self.dataset, generations_per_run, run_ids))
+        return table.index[table["run_id"].isin(run_ids)]
 
     def restrict(self, scores: pd.DataFrame) -> pd.DataFrame:
         """Return those rows of a frame on the whole split that belong to these tasks."""

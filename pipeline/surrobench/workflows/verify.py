@@ -20,10 +20,9 @@ from surrobench.dataset.predictions import OK, PredictionFile
 from surrobench.dataset.rows import Row, RowInfo
 from surrobench.dataset.shipped_results import read_shipped_scores
 from surrobench.dataset.workspace import Workspace
-from surrobench.errors import UserError, check_integer
+from surrobench.errors import check_integer
 from surrobench.execution.progress import print_status
 from surrobench.importers.predictions import read_row
-from surrobench.problems.bbob import Bbob
 from surrobench.record.recording import RunPlan
 from surrobench.replay.checks import CheckResult
 from surrobench.replay.generation import ModelSpec
@@ -43,8 +42,6 @@ from surrobench.workflows.task_set import TaskSet
 REFERENCE = "gp_matern52"
 # No split has these instances.
 _FRESH_INSTANCES = range(1001, 100_001)
-# Runs in more dimensions take too long to record.
-_MAX_DIMENSION = 10
 _MIN_SAMPLE_SIZE = 5
 _KEYS = ["run_id", "generation"]
 
@@ -62,7 +59,7 @@ class Verification:
     seed : int
         With this as `seed`, `verify` takes the same tasks and fresh runs again.
     instances : list of int
-        The BBOB instances of the fresh runs.
+        The instances of the fresh runs.
     """
 
     heading: str
@@ -123,10 +120,6 @@ def verify_row(
     instances = sorted(rng.choice(_FRESH_INSTANCES, len(SPLITS["test"].instances), replace=False))
     instances = [int(instance) for instance in instances]
     plans = fresh_plans(tasks, instances)
-    if len(plans) < _MIN_SAMPLE_SIZE:
-        raise UserError(
-            f"{path} has no tasks on BBOB, so no fresh runs can be made to compare with"
-        )
     plans = {run_id: plans[run_id] for run_id in rng.permutation(list(plans))[:n_runs].tolist()}
     sample = tasks.table.iloc[rng.permutation(len(tasks.table))[:n_tasks]]
 
@@ -154,18 +147,19 @@ def verify_row(
 
 
 def fresh_plans(tasks: TaskSet, instances: list[int]) -> dict[str, RunPlan]:
-    """Return the same run on a fresh instance for each of the tasks' BBOB runs, by their ids."""
+    """Return the same run on a fresh instance for each of the tasks' runs, by their ids.
+
+    An applied problem has only one form, so there the instance changes the start and the samples.
+    """
     split = SPLITS["test"]
-    fresh_instance = dict(zip(split.instances, instances, strict=True))
-    plans = {
+    fresh = dict(zip(split.instances, instances, strict=True))
+    return {
         plan.run_id: replace(
-            plan, problem=replace(problem, instance=fresh_instance[problem.instance])
+            plan, problem=replace(plan.problem, instance=fresh[plan.problem.instance])
         )
         for plan in split_plans(split)
-        if isinstance(problem := plan.problem, Bbob) and plan.run_id in tasks.scope.run_ids
+        if plan.run_id in tasks.scope.run_ids
     }
-    quick = {key: plan for key, plan in plans.items() if plan.problem.dimension <= _MAX_DIMENSION}
-    return quick or plans
 
 
 def reference_spec() -> ModelSpec:
