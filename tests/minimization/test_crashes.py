@@ -1,10 +1,12 @@
 """`minimize` with a full disk, workers that crash, and a main process that is killed."""
 
 import errno
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import psutil
@@ -104,3 +106,12 @@ def test_workers_and_their_programs_end_with_a_killed_search(tmp_path):
         assert all(map(is_running, processes))
         search.kill()
     wait_until(lambda: not any(map(is_running, processes)))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_pool_that_was_forked_during_a_search_does_not_keep_its_checkpoint_locked(tmp_path):
+    options = {"optimizer": "cmaes", "seed": 1, "batch_size": 2, "checkpoint": tmp_path / "run"}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        for budget in (2, 4):
+            result = minimize(np.linalg.norm, [1, 1], 1, budget, workers=pool.map, **options)
+            assert result.nfev == budget

@@ -12,6 +12,7 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 from optuna.trial import FrozenTrial
 
 from surrobench import OptunaSampler
+from surrobench.minimization.optuna_trials import TrialLog
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = [
@@ -284,3 +285,27 @@ def test_a_sampler_that_version_0_3_has_pickled_goes_on():
     path = Path(__file__).with_name("optuna_sampler_0_3.pickle")
     study = optuna.create_study(sampler=pickle.loads(path.read_bytes()))
     assert best_after(study, coupled, 30) < 1e-4
+
+
+def test_a_constraint_that_is_added_midway_is_met():
+    def objective(trial):
+        x = floats(trial, "abc")
+        if trial.number >= 40:
+            trial.set_constraint("far", 3 - x[0])
+        return x @ x
+
+    study = new_study()
+    study.optimize(objective, 75)
+    assert sum(trial.params["a"] >= 3 for trial in study.trials[40:]) >= 10
+
+
+def test_a_constraint_that_is_set_only_where_it_is_violated_discards_no_trial():
+    study = optuna.create_study()
+    for is_violated in [False] * 6 + [True, False] + [True] * 6:
+        trial = study.ask()
+        if is_violated:
+            trial.set_constraint("far", 1)
+        study.tell(trial, 0)
+    log = TrialLog()
+    log.read(study.trials)
+    assert log.first_checked_number == 0

@@ -58,16 +58,19 @@ class Checkpoint:
         try:
             self._read()
         except BaseException:
-            self._file.close()
+            _unlock_and_close(self._file)
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._file, suppress(OSError):
-            if self._unwritten:
-                self._write()
-            if os.fstat(self._file.fileno()).st_size == 0:
-                self._path.resolve().unlink()
+        try:
+            with suppress(OSError):
+                if self._unwritten:
+                    self._write()
+                if os.fstat(self._file.fileno()).st_size == 0 and self._path.is_file():
+                    self._path.resolve().unlink()
+        finally:
+            _unlock_and_close(self._file)
 
     @property
     def header(self) -> dict[str, Any]:
@@ -257,6 +260,14 @@ def _open_locked(path: Path) -> BinaryIO:
     except OSError as error:
         warn(f"{path} cannot be locked ({describe(error)}); let only one search use it")
     return file
+
+
+def _unlock_and_close(file: BinaryIO) -> None:
+    """Release the lock and close the file. Closing alone leaves the lock to forked processes."""
+    import fcntl
+
+    with file, suppress(OSError):
+        fcntl.flock(file, fcntl.LOCK_UN)
 
 
 def _header_of(search: ResumableSearch, model: Any) -> dict[str, Any]:

@@ -88,7 +88,8 @@ class OptunaSampler(BaseSampler):
     feasible ones, by its violation.
 
     The sampler stores nothing in the study. In a new process it goes on from the best trials, as it
-    does when a parameter is added, fixed or dropped, or gets another range.
+    does when a parameter is added, fixed or dropped, or gets another range, and when a constraint
+    is added.
 
     Examples
     --------
@@ -171,13 +172,14 @@ class OptunaSampler(BaseSampler):
             if not (
                 search is not None
                 and (search.box.distributions, search.fixed) == (searched, fixed)
+                and search.first_checked_number == followed.log.first_checked_number
                 and search.catch_up()
             ):
                 sign = 1 if study.direction == StudyDirection.MINIMIZE else -1
                 # Processes that were given the same seed must not propose the same points.
                 seed = seed_for(self._seed, "search", trial.number)
-                box, finished = UnitBox(searched), followed.log.finished
-                search = StudySearch(box, fixed, finished, sign, self._optimizer, seed, self._noisy)
+                box, log = UnitBox(searched), followed.log
+                search = StudySearch(box, fixed, log, sign, self._optimizer, seed, self._noisy)
             params = search.propose(trial.number, followed.trials)
             followed.search = search
             if followed.log.latest_finished_number < followed.first_number:

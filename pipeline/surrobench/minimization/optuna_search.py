@@ -16,6 +16,7 @@ from surrobench.arrays import Floats
 from surrobench.errors import warn
 from surrobench.minimization.driver import Driver
 from surrobench.minimization.optuna_space import UnitBox
+from surrobench.minimization.optuna_trials import TrialLog
 from surrobench.minimization.optuna_values import TrialValues, violation
 from surrobench.minimization.point_record import Point, PointRecord, Status
 from surrobench.minimization.settings import SearchSettings
@@ -38,15 +39,15 @@ _Key = tuple[Any, ...]
 class StudySearch:
     """Searches the parameters in `box`, while those in `fixed` keep their values.
 
-    `finished` is the study's growing list of finished trials. `sign` is 1 for a study that
-    minimizes, and −1 for one that maximizes.
+    `log` has the study's growing list of finished trials. `sign` is 1 for a study that minimizes,
+    and −1 for one that maximizes.
     """
 
     def __init__(
         self,
         box: UnitBox,
         fixed: dict[str, Any],
-        finished: Sequence[FrozenTrial],
+        log: TrialLog,
         sign: int,
         optimizer: Optimizer,
         seed: int,
@@ -54,7 +55,8 @@ class StudySearch:
     ) -> None:
         self.box = box
         self.fixed = fixed
-        self._finished = finished
+        self.first_checked_number = log.first_checked_number
+        self._finished = log.finished
         self._n_read = 0
         self._may_repeat = noisy
         self._is_exhausted = False
@@ -64,7 +66,7 @@ class StudySearch:
         self._awaited: dict[_Key, Point] = {}
         self._value_by_params: dict[_Key, float] = {}
 
-        usable = [(trial, x) for trial in finished if (x := self._point_of(trial)) is not None]
+        usable = [(trial, x) for trial in log.finished if (x := self._point_of(trial)) is not None]
         self._values = TrialValues(sign)
         for trial, _ in usable:
             self._values.add(trial)
@@ -156,7 +158,9 @@ class StudySearch:
 
     def _point_of(self, trial: FrozenTrial) -> Floats | None:
         """Return a trial's point, or None if its value is not one of the present objective."""
-        return self.box.to_point(trial.params) if _has_params(trial, self.fixed) else None
+        if trial.number < self.first_checked_number or not _has_params(trial, self.fixed):
+            return None
+        return self.box.to_point(trial.params)
 
     def _agrees(self, trial: FrozenTrial, point: Point) -> bool:
         return _has_params(trial, self.box.to_params(point.x) | self.fixed)

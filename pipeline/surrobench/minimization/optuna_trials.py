@@ -12,6 +12,8 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from surrobench.minimization.optuna_values import constraints
+
 # A user's change of a parameter lasts at least this many trials. After each shorter one, a change
 # must last this much longer to be believed, since the parameter is probably conditional.
 _SHORT_STREAK = 5
@@ -53,6 +55,8 @@ class TrialLog:
         self.finished: list[FrozenTrial] = []
         self.latest_finished_number = -1
         self.has_complete_trial = False
+        # The trials before the one with this number were not checked against some constraint.
+        self.first_checked_number = 0
         self._numbers: list[int] = []
         # These three hold positions in the study's list of trials.
         self._unfinished: set[int] = set()
@@ -61,6 +65,9 @@ class TrialLog:
         # By a parameter's name. The item is None while the trials lack the parameter.
         self._distributions: dict[str, _Streak] = defaultdict(_Streak)
         self._values: dict[str, _Streak] = defaultdict(_Streak)
+        self._constraint_names: set[str] = set()
+        # For a constraint that has just been added, the numbers of the trials that have it.
+        self._new_constraints: dict[str, list[int]] = {}
 
     def is_continued_by(self, trials: Sequence[FrozenTrial]) -> bool:
         """Return whether these trials begin with those that were read before."""
@@ -125,10 +132,11 @@ class TrialLog:
     def _add(self, trial: FrozenTrial) -> None:
         self.finished.append(trial)
         is_complete = trial.state == TrialState.COMPLETE
-        self.has_complete_trial |= is_complete
         # A trial that finishes late may have begun before the user's last change.
         is_late = trial.number < self.latest_finished_number
         self.latest_finished_number = max(self.latest_finished_number, trial.number)
+        self._note_constraints(trial, must_have_all=is_complete and not is_late)
+        self.has_complete_trial |= is_complete
         names = set(trial.distributions)
         if is_late:
             names -= set(self._distributions)
@@ -138,3 +146,18 @@ class TrialLog:
         for name in names:
             self._distributions[name].add(trial.distributions.get(name))
             self._values[name].add(trial.params.get(name))
+
+    def _note_constraints(self, trial: FrozenTrial, must_have_all: bool) -> None:
+        """Notice a constraint that the user has added. One that comes and goes is conditional."""
+        names = set(constraints(trial))
+        if self.has_complete_trial:
+            self._new_constraints |= {name: [] for name in names - self._constraint_names}
+        self._constraint_names |= names
+        for name, numbers in list(self._new_constraints.items()):
+            if name in names:
+                numbers.append(trial.number)
+            elif must_have_all:
+                del self._new_constraints[name]
+            if len(numbers) == _SHORT_STREAK:
+                self.first_checked_number = max(self.first_checked_number, min(numbers))
+                del self._new_constraints[name]

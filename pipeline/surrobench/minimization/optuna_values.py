@@ -84,7 +84,13 @@ class TrialValues:
 
 def violation(trial: FrozenTrial) -> float:
     """Return the sum of a trial's positive constraint values."""
+    return sum(max(value, 0) for value in constraints(trial).values())
+
+
+def constraints(trial: FrozenTrial) -> dict[str, float]:
+    """Return a trial's constraint values by their names."""
+    if hasattr(trial, "constraints"):
+        return trial.constraints
     # A sampler's `constraints_func` writes this attribute. Optuna 4 has no other constraints.
     listed = trial.system_attrs.get("constraints") or ()
-    values = trial.constraints.values() if hasattr(trial, "constraints") else listed
-    return sum(max(value, 0) for value in values)
+    return {str(position): value for position, value in enumerate(listed)}

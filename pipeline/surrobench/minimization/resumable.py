@@ -102,6 +102,12 @@ class ResumableSearch:
         if not self.done:
             self._running_driver()
 
+    def leave_course(self) -> None:
+        """Warn, and begin anew from the evaluations. The points without a value stay pending."""
+        warn("the search takes another course here; it goes on from its best point")
+        self.record.warm_start()
+        self._use(Driver(self.settings, self.record))
+
     def use_batch_size(self, size: int | None) -> None:
         """Go on with batches of this size, whichever the stored evaluations were made with."""
         present = self.record.batch_size(self.settings.batch_size) or 1
@@ -168,12 +174,11 @@ class ResumableSearch:
 
     def _running_driver(self) -> Driver:
         if self._driver is None:
-            driver = _repeat(self.settings, self.record, self.shows_progress)
+            driver = repeat(self.settings, self.record, self.shows_progress)
             if driver is None:
-                warn("the search takes another course here; it goes on from its best point")
-                self.record.warm_start()
-                driver = Driver(self.settings, self.record)
-            self._use(driver)
+                self.leave_course()
+            else:
+                self._use(driver)
         assert self._driver is not None
         return self._driver
 
@@ -183,7 +188,7 @@ class ResumableSearch:
         self.fit_log = driver.search.fit_log
 
 
-def _repeat(settings: SearchSettings, stored: PointRecord, shows_progress: bool) -> Driver | None:
+def repeat(settings: SearchSettings, stored: PointRecord, shows_progress: bool) -> Driver | None:
     """Run the search from its last start through the stored events. Return None if it deviates."""
     starts = [
         index for index, event in enumerate(stored.events, 1) if event.kind is Kind.WARM_START
