@@ -41,7 +41,8 @@ def report_tables() -> str:
             for metric in ("rde", "skill"):
                 path = report / f"leaderboard_{metric}_by_{subject}.md"
                 sections.append(path.read_text(encoding="utf-8"))
-    return "\n".join(sections)
+        over_problems = (report / "leaderboard_over_problems.md").read_text(encoding="utf-8")
+    return "\n".join([*sections, "## Over problems\n", over_problems])
 
 
 def measured_table() -> str:

@@ -1,6 +1,7 @@
 """The leaderboard of the reference benchmark: a row per model, from its scores on the test split.
 
-Every scored generation counts equally in a mean. Intervals treat the runs as the units.
+Every scored generation counts equally in a mean. Most intervals treat the runs as the units, and so
+hold for further runs on these problems. Those over problems, and the ranks, reach beyond them.
 """
 
 from collections.abc import Mapping
@@ -9,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from surrobench.analysis.groups import LEVELS, OTHER
-from surrobench.analysis.saving_estimate import SavingEstimator
-from surrobench.analysis.significance import mean_interval
+from surrobench.analysis.means import model_means
+from surrobench.analysis.saving_estimate import SavingEstimator, resembles
+from surrobench.analysis.significance import compare_pairs, mean_interval, win_matrix
 from surrobench.arrays import Floats
 from surrobench.dataset.shipped_results import MeasuredRatio
 
 METRIC_NAMES = ("rde", "skill")
 # The part of the runs that are on applied problems. The parts by dimension hold BBOB's only.
 APPLIED = "applied"
+_ALPHA = 0.05
 
 
 def leaderboard(
@@ -37,7 +40,8 @@ def leaderboard(
     failed = (counts["failed"] / counts["scored"]).rename("failed")
     table["ceiling"] = ceiling
     savings = _savings(table, measured)
-    table = table.join([savings, _gaps_to_best(means, table.index[0]), failed])
+    best = table.index[0]
+    table = table.join([savings, _gaps_to_best(means, best), failed, _over_problems(means, best)])
 
     leading = ["rde", "rde_low", "rde_high", "skill", *(f"rde_{name}" for name in optimizers)]
     leading += ["evaluation_ratio", "estimated_ratio", "estimated_low", "estimated_high"]
@@ -69,13 +73,30 @@ def _gaps_to_best(means: pd.DataFrame, best: str) -> pd.DataFrame:
     return pd.DataFrame(columns, index=by_run.columns)
 
 
+def _over_problems(means: pd.DataFrame, best: str) -> pd.DataFrame:
+    """Return the intervals with the problem as the unit, and the ranks that each model may have."""
+    by_problem = model_means(means, METRIC_NAMES, "generation", ["problem"]).unstack("model")
+    rde = by_problem["rde"]
+    weights = by_problem["scored"][best].to_numpy(float)
+    columns = {}
+    quantities = {"rde": rde, "skill": by_problem["skill"], "gap": rde.sub(rde[best], axis=0)}
+    for name, values in quantities.items():
+        _, low, high = mean_interval(values.to_numpy(), weights)
+        columns |= {f"{name}_problem_low": low, f"{name}_problem_high": high}
+
+    models = list(rde.columns)
+    wins = win_matrix(compare_pairs(rde, _ALPHA), models, sign=1).to_numpy()
+    columns |= {"rank_low": 1 + wins.sum(axis=0), "rank_high": len(models) - wins.sum(axis=1)}
+    return pd.DataFrame(columns, index=rde.columns)
+
+
 def _weights(means: pd.DataFrame) -> Floats:
     """Return each run's number of scored generations, in the order of a pivot table's rows."""
     return means.groupby("run_id")["scored"].first().to_numpy(float)
 
 
 def _savings(table: pd.DataFrame, measured: Mapping[str, MeasuredRatio]) -> pd.DataFrame:
-    """Return the measured evaluation ratios where there are any, and every model's estimate."""
+    """Return the measured evaluation ratios, and the estimates of models like the measured ones."""
     rows = {
         label: {
             "evaluation_ratio": ratio.ratio,
@@ -94,9 +115,10 @@ def _savings(table: pd.DataFrame, measured: Mapping[str, MeasuredRatio]) -> pd.D
     savings = pd.DataFrame.from_dict(rows, orient="index").reindex(table.index)
     estimator = saving_estimator(table.join(savings))
     estimate = estimator.estimate(table["skill"].to_numpy(), table["skill_low"].to_numpy())
-    return savings.assign(
-        estimated_ratio=estimate.value, estimated_low=estimate.low, estimated_high=estimate.high
-    )
+    is_measured = savings["evaluation_ratio"].notna().to_numpy()
+    is_covered = resembles(table["skill"].to_numpy(), table["rde"].to_numpy(), is_measured)
+    value, low, high = np.where(is_covered, estimate, np.nan)
+    return savings.assign(estimated_ratio=value, estimated_low=low, estimated_high=high)
 
 
 def saving_estimator(table: pd.DataFrame) -> SavingEstimator:

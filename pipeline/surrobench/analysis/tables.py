@@ -43,7 +43,7 @@ from surrobench.metrics import DEFAULT_METRIC, METRICS, Metric
 from surrobench.recipes import locate
 
 # The columns that identify one unit of a paired test.
-_UNIT_COLUMNS = {"run": ["run_id"], "generation": ["run_id", "generation"]}
+_UNIT_COLUMNS = {"run": ["run_id"], "generation": ["run_id", "generation"], "problem": ["problem"]}
 # The columns that weighted means need, apart from the score itself.
 _COLUMNS_FOR_MEANS = [*CELL, "status", "seconds"]
 # A metric seems to be read backwards if its ranks of the models correlate less with the RDE's.
@@ -133,12 +133,29 @@ def pairwise_tests(
         )
         unit_columns = _UNIT_COLUMNS["generation"]
     test = compare_within_run if is_single_run else compare_pairs
-    for part_values, part in parts:
+    n_left_out = 0
+    for part_values, whole_part in parts:
+        part = _shared_generations(whole_part, column, len(models)) if part_columns else whole_part
+        n_left_out += whole_part[column].count() - part[column].count()
         means = part.groupby([*unit_columns, "model"], observed=True)[column].mean()
         by_unit = means.unstack().reindex(columns=models).dropna()
         labels = dict(zip(part_columns, part_values, strict=True))
         frames.append(test(by_unit, alpha).assign(**labels))
+    if n_left_out:
+        warnings.warn(
+            f"{' and '.join(part_columns)} differs between the models, so {n_left_out:,} of "
+            f"{scores[column].count():,} scores are left out: each group keeps the generations "
+            "that every model has in it. To keep all, group by one model's values.",
+            stacklevel=3,
+        )
     return pd.concat(frames, ignore_index=True)[[*part_columns, *PAIR_COLUMNS]]
+
+
+def _shared_generations(part: pd.DataFrame, column: str, n_models: int) -> pd.DataFrame:
+    """Return the rows of those generations on which every model has a score in this part."""
+    keys = [key for key in _UNIT_COLUMNS["generation"] if key in part]
+    scored = part.dropna(subset=column)
+    return scored[scored.groupby(keys, observed=True)["model"].transform("nunique") == n_models]
 
 
 def run_means_for_summary(scores: pd.DataFrame, column: str, by: str | None) -> pd.DataFrame:
@@ -158,6 +175,9 @@ def run_means_for_summary(scores: pd.DataFrame, column: str, by: str | None) -> 
     if by and by not in means:
         values_by_run = scores.groupby("run_id")[by]
         if values_by_run.nunique().max() > 1:
+            keys = [key for key in _UNIT_COLUMNS["generation"] if key in scores]
+            if scores.groupby(keys, observed=True)[by].nunique().max() > 1:
+                raise UserError(f"{by} differs between the models; choose a column that does not")
             raise UserError(f"{by} varies within a run; use compare(scores, by={by!r})")
         means = means.join(values_by_run.first(), on="run_id")
     return means

@@ -92,7 +92,8 @@ def benchmark(
     Returns
     -------
     pandas.DataFrame
-        A row per model, with the lowest RDE first. Intervals have a confidence of 95%.
+        A row per model, with the lowest RDE first. Intervals have a confidence of 95%, and are over
+        runs unless their names say otherwise.
 
         - `model`, and `given`: whether it is one of `models` or `predictions`.
         - `rde` and `skill`: the means over all generations. Their intervals run from `rde_low`
@@ -101,13 +102,17 @@ def benchmark(
           to `rde_20d` are those on BBOB, and `rde_applied` that on the applied problems. Each has
           its `_low` and `_high`. The same columns exist for `skill`.
         - `gap`: the RDE less that of the best model, paired by run, from `gap_low` to `gap_high`.
+        - `rde_problem_low` and `rde_problem_high`, and the same for `skill` and `gap`: the
+          intervals over problems, which a claim about models in general needs.
+        - `rank_low` and `rank_high`: the places that the tests over problems leave the model.
         - `evaluation_ratio`: the measured evaluations of DTS-CMA-ES with the model, over those of
           plain CMA-ES, from `evaluation_low` to `evaluation_high`, with the share of `censored`
           targets: `censored_own` makes the ratio too low, and `censored_baseline` too high.
           It is NaN if the model drove no runs. `ceiling` is that ratio with the true
           function as the model.
         - `estimated_ratio`: the same, estimated from `skill`, with a prediction interval from
-          `estimated_low` to `estimated_high`.
+          `estimated_low` to `estimated_high`. It is NaN for a model whose scores are unlike those
+          of the measured ones.
         - `time_ratio`: the time of a fit over the Matérn GP's. For your own model it is rough,
           since the GP was timed on another machine.
         - `failed`: the share of failed fits, which score the chance level. They are `failed_fits`

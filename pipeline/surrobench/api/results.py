@@ -149,9 +149,13 @@ def compare(
     metric : str or callable, default="rde"
         The numeric column to compare, or the metric function that it is named after.
     by : str or list of str, optional
-        Compare separately for each value of these columns, such as ``"dimension"``.
-    unit : {"run", "generation"}, default="run"
-        What the scores are averaged over and paired by. The generations of a run are not
+        Compare separately for each value of these columns, such as ``"dimension"``. If a column
+        differs between the models, as ``"n_train"`` can, each value keeps only the generations that
+        every model has there, and a warning counts the rest.
+    unit : {"run", "problem", "generation"}, default="run"
+        What the scores are averaged over and paired by. A result over runs holds for further runs
+        on these problems. For a claim about the models in general, take ``"problem"``, which pools
+        all dimensions and instances of a function. The generations of a run are not
         independent, so ``"generation"`` overstates significance. Scores of a single run are
         compared over its generations by a test that allows for that, with a warning that the result
         holds for this run only.

@@ -21,8 +21,8 @@ _METRIC_EXPLANATIONS = {
     "rde": "RDE, the ranking difference error, measures how far a model misplaces the better half "
     "of a population: 0 is the right order.",
     "skill": "Skill is the rank correlation of predicted and true values, beyond what a point's "
-    "distance from the mean of CMA-ES explains: 1 is the right order, and a model that ignores "
-    "the data has 0.",
+    "distance from the mean of CMA-ES explains: 1 is the right order, and a random order "
+    "or that by this distance has 0.",
     "kendall_tau": "τ is Kendall's rank correlation of predicted and true values: 1 is the right "
     "order.",
     "mse": "MSE is the mean squared error, divided by the variance of the population's values.",

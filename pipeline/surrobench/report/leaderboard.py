@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,10 @@ from surrobench.report.table import (
 
 _RATIO_DECIMALS = 2
 _MANY_CENSORED = 0.1
+_RANKS_EXPLAINED = (
+    "Ranks are the places that a model may have: it is behind only the models that are "
+    "significantly better over problems, and ahead of only those that are significantly worse."
+)
 _DECLARED = ["description", "reference", "trained_on"]
 _METRIC_TITLES = {"rde": "RDE", "skill": "skill"}
 _METRICS_EXPLAINED = explain_metrics(METRICS["rde"], METRICS["skill"])
@@ -46,6 +51,8 @@ class BenchmarkSection:
     """A few sentences on each model that the user gave."""
     methods: str
     """A sentence for the methods section of a paper."""
+    results: list[str]
+    """The verdicts without their estimates, which are too rough for a paper."""
 
 
 def benchmark_section(
@@ -76,13 +83,19 @@ def benchmark_section(
     if board[_DECLARED].any(axis=None):
         breakdowns["What the authors declare"] = _declarations(board, names, title)
     rows = board.assign(rank=board["rde"].rank(method="min").astype(int))
+    breakdowns["Over problems"] = _over_problems(board, names, split)
+    given = list(rows[rows["given"]].itertuples())
+    sentences = [
+        join_sentences(_result(row, names, len(rows), title), remarks.get(row.model, ""))
+        for row in given
+    ]
     return BenchmarkSection(
         table=_main_table(rows, names, optimizers, results, ceiling, split),
         breakdowns=breakdowns,
         verdicts=[
-            join_sentences(_verdict(row, names, len(rows), title), remarks.get(row.model, ""))
-            for row in rows[rows["given"]].itertuples()
+            join_sentences(text, _estimate(row)) for text, row in zip(sentences, given, strict=True)
         ],
+        results=sentences,
         methods=_methods(results, title),
     )
 
@@ -91,7 +104,7 @@ def write_benchmark_section(section: BenchmarkSection, folder: Path) -> None:
     for table in (section.table, *section.breakdowns.values()):
         write_table(table, folder)
     write_frame(section.table.data, folder / "leaderboard.parquet")
-    text = " ".join([section.methods, *section.verdicts])
+    text = " ".join([section.methods, *section.results])
     write_text(f"{one_line(text)}\n", folder / "methods.txt")
     write_text(f"{escape_latex(text)}\n", folder / "methods.tex")
 
@@ -105,7 +118,7 @@ def _main_table(
     split: str,
 ) -> Table:
     header = ["rank", "model", "RDE", "skill", *optimizers]
-    header += ["evaluations", "estimated", "time", "failed"]
+    header += ["evaluations", "estimated", "time", "failed", "ranks"]
     rows: list[Row] = [
         [
             *to_cells([row["rank"], _marked_name(row, names)]),
@@ -115,6 +128,7 @@ def _main_table(
             Cell(_ratio(row, "estimated")),
             Cell(_time_ratio(row["time_ratio"])),
             Cell(f"{row['failed']:.1%}{_missing(row)}"),
+            Cell(_ranks(row)),
         ]
         for row in board.to_dict("records")
     ]
@@ -132,7 +146,7 @@ def _main_table(
         "better a model could be. "
         f"Where more than {_MANY_CENSORED:.0%} of the targets are censored, ≥ or ≤ says on which "
         "side the true ratio lies. Time is that of a fit, over the Matérn GP's. Brackets hold 95% "
-        "intervals."
+        f"intervals over runs. {_RANKS_EXPLAINED}"
     )
     if board["subset"].any():
         caption += " The measured evaluations and the built-in times do not follow the subset."
@@ -176,6 +190,33 @@ def _breakdown(
     return Table(name, caption, ["model", "all", *headings], [rows], text_columns=1, data=data)
 
 
+def _over_problems(board: pd.DataFrame, names: dict[str, str], split: str) -> Table:
+    quantities = {"rde": "RDE", "skill": "skill", "gap": "RDE less the best"}
+    columns = {key: [key, f"{key}_problem_low", f"{key}_problem_high"] for key in quantities}
+    rows: list[Row] = [
+        to_cells(
+            [
+                _marked_name(row, names),
+                *(format_interval(row[a], row[b], row[c]) for a, b, c in columns.values()),
+                _ranks(row),
+            ]
+        )
+        for row in board.to_dict("records")
+    ]
+    caption = (
+        f"Mean scores on {split}. Brackets hold 95% intervals over problems, which allow for the "
+        f"choice of the problems too. {_RANKS_EXPLAINED}"
+    )
+    data = board[["model", *chain(*columns.values()), "rank_low", "rank_high", "split", "subset"]]
+    header = ["model", *quantities.values(), "ranks"]
+    return Table("leaderboard_over_problems", caption, header, [rows], text_columns=1, data=data)
+
+
+def _ranks(row: dict[str, Any]) -> str:
+    low, high = row["rank_low"], row["rank_high"]
+    return str(low) if low == high else f"{low}–{high}"
+
+
 def _declarations(board: pd.DataFrame, names: dict[str, str], title: str) -> Table:
     data = board.loc[board[_DECLARED].any(axis=1), ["model", *_DECLARED]]
     rows: list[Row] = [
@@ -216,13 +257,15 @@ def _methods(results: Results, title: str) -> str:
     )
 
 
-def _verdict(row: Any, names: dict[str, str], model_count: int, title: str) -> str:
+def _result(row: Any, names: dict[str, str], model_count: int, title: str) -> str:
     fields = row._asdict()
     text = (
         f"{names[row.model]} has an RDE of {_with_interval(fields, 'rde')} and a skill of "
         f"{_with_interval(fields, 'skill')} on {title}, and is ranked {row.rank} of "
         f"{model_count}."
     )
+    if row.rank_low < row.rank_high:
+        text += f" Over problems, the tests leave it the ranks {row.rank_low} to {row.rank_high}."
     if row.rank > 1:
         text += f" Its RDE is {_with_interval(fields, 'gap')} above the best model's."
     if row.failed:
@@ -234,8 +277,16 @@ def _verdict(row: Any, names: dict[str, str], model_count: int, title: str) -> s
     if not pd.isna(row.evaluation_ratio):
         ratio = _measured_ratio(fields)
         return f"{text} With it, DTS-CMA-ES needs {ratio} times the evaluations of plain CMA-ES."
-    text += (
-        f" With it, DTS-CMA-ES is estimated to need {_ratio(fields, 'estimated')} times the "
+    return text
+
+
+def _estimate(row: Any) -> str:
+    if not pd.isna(row.evaluation_ratio):
+        return ""
+    if pd.isna(row.estimated_ratio):
+        return "Its saving is not estimated, as its scores are unlike those of the measured models."
+    text = (
+        f"With it, DTS-CMA-ES is estimated to need {_ratio(row._asdict(), 'estimated')} times the "
         "evaluations of plain CMA-ES"
     )
     return f"{text}." if row.estimated_high < 1 else f"{text}, so no saving is to be counted on."

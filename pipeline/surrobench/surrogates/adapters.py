@@ -12,6 +12,8 @@ import numpy as np
 from surrobench.arrays import Floats
 from surrobench.errors import UserError, check_integer
 
+_KPLS_OPTIONS = {"n_comp", "eval_n_comp", "eval_comp_treshold", "cat_kernel_comps"}
+
 
 def _import_optional(module: str) -> ModuleType:
     package = module.partition(".")[0]
@@ -34,7 +36,8 @@ class SmtKriging:
     kpls_from : int or None, default=6
         The lowest dimension in which `KPLS` is used. None always uses `KRG`.
     **options
-        The options of SMT's class, such as `n_start`.
+        The options of SMT's class, such as `n_start`. Those that only `KPLS` has, such as
+        `n_comp`, apply where it is used.
     """
 
     def __init__(self, kpls_from: int | None = 6, **options: Any) -> None:
@@ -43,14 +46,21 @@ class SmtKriging:
         self.kpls_from = kpls_from
         self.options = {"print_global": False, **options}
         # This refuses a missing package or an unknown option before any work starts.
-        _import_optional("smt.surrogate_models").KRG(**self.options)
+        models = _import_optional("smt.surrogate_models")
+        # KPLS has all options of KRG, and a few more.
+        self._of_kpls = set() if kpls_from is None else _KPLS_OPTIONS & set(options)
+        (models.KPLS if self._of_kpls else models.KRG)(**self.options)
 
     def fit(self, x: Floats, y: Floats) -> Self:
         from smt.surrogate_models import KPLS, KRG
 
         uses_kpls = self.kpls_from is not None and x.shape[1] >= self.kpls_from
-        model_class = KPLS if uses_kpls else KRG
-        self._model = model_class(**self.options)
+        options = dict(self.options)
+        if not uses_kpls:
+            options = {name: options[name] for name in options if name not in self._of_kpls}
+        elif "n_comp" in options:
+            options["n_comp"] = min(options["n_comp"], x.shape[1])
+        self._model = (KPLS if uses_kpls else KRG)(**options)
         self._model.set_training_values(x, y)
         self._model.train()
         return self

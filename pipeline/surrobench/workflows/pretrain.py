@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from surrobench.analysis.significance import mean_interval
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import replacing_file
-from surrobench.dataset.reference import TEST_SPLIT
-from surrobench.errors import UserError, check_integer, check_number, describe
+from surrobench.dataset.overlap import runs_of_test_split
+from surrobench.errors import UserError, check_integer, check_number, describe, warn
 from surrobench.execution.progress import print_status, progress_bar, with_progress
 from surrobench.metrics import rde
 from surrobench.report.table import format_interval
@@ -101,20 +101,25 @@ def _check_writable(path: Path) -> None:
 
 def read_examples(datasets: Sequence[Dataset]) -> dict[str, list[Example]]:
     """Return the examples of each run, by the digest of its values, so that none counts twice."""
-    test_runs = set(Dataset(TEST_SPLIT).digests.values())
     sources: dict[str, tuple[Dataset, str]] = {}
     for dataset in datasets:
-        if test_runs & set(dataset.digests.values()):
+        test_runs = runs_of_test_split(dataset, dataset.rows)
+        if len(test_runs) == len(dataset.rows):
             raise UserError(
-                f"{dataset.workspace} holds runs of the benchmark's test split, on which nothing "
-                'may be trained; use reference_dataset("dev")'
+                f"{dataset.workspace} holds only runs of the benchmark's test split, on which "
+                'nothing may be trained; use reference_dataset("dev")'
+            )
+        if test_runs:
+            warn(
+                f"{len(test_runs)} runs in {dataset.workspace} are in the test split, and left out"
             )
         if dataset.runs["dimension"].max() > _MAX_DIMENSION:
             raise UserError(
                 f"pretraining takes runs in up to {_MAX_DIMENSION} dimensions, and "
                 f"{dataset.workspace} has others; record some in fewer dimensions"
             )
-        sources |= {digest: (dataset, run_id) for run_id, digest in dataset.digests.items()}
+        run_ids = [run_id for run_id in dataset.digests if run_id not in test_runs]
+        sources |= {dataset.digests[run_id]: (dataset, run_id) for run_id in run_ids}
 
     per_run = max(_MIN_GENERATIONS_PER_RUN, _EXAMPLES_FROM_FEW_RUNS // len(sources))
     runs = {}

@@ -17,9 +17,12 @@ from typing import TYPE_CHECKING, Any
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.files import replacing_file
 from surrobench.dataset.fit_counts import warn_of_failed_fits
+from surrobench.dataset.overlap import runs_of_test_split
 from surrobench.dataset.predictions import stored_generations_per_run
+from surrobench.dataset.reference import is_test_split
 from surrobench.dataset.run_files import read_row, run_file_names, run_files, verified_run
 from surrobench.dataset.schemas import info_from_row
+from surrobench.dataset.shipped_results import shipped_models
 from surrobench.dataset.workspace import Workspace
 from surrobench.errors import UserError
 from surrobench.execution.cache import Cache
@@ -174,6 +177,24 @@ def generations_to_replay(request: Request, dataset: Dataset) -> int | None:
     return stored_generations_per_run(dataset, default=request.generations_per_run)
 
 
+def note_runs_of_test_split(scope: ReplayScope, specs: Sequence[ModelSpec]) -> None:
+    """Tell a user who scores a model of their own on runs that the test split has too."""
+    if is_test_split(scope.dataset.workspace.root):
+        return
+    shipped = shipped_models()
+    own = [
+        spec.label
+        for spec in specs
+        if not any(spec.model.settings == model.settings for model in shipped.values())
+    ]
+    if own and (run_ids := runs_of_test_split(scope.dataset, scope.run_ids)):
+        print_status(
+            f"note: {len(run_ids)} of these {len(scope.run_ids)} runs are also in the benchmark's "
+            f'test split, so tune {own[0]} elsewhere: on reference_dataset("dev"), or on instances '
+            "1 to 10"
+        )
+
+
 def warn_of_extra_evaluations(plans: Sequence[RunPlan]) -> None:
     """Warn if a user's objective, which may be expensive, will be called beyond the budget."""
     if any(plan.problem.is_own and plan.optimizer.model for plan in plans):
@@ -233,6 +254,7 @@ def _replay_models(
     request: Request, scope: ReplayScope, specs: list[ModelSpec], runner: Runner
 ) -> dict[str, str]:
     """Store the predictions, and return the error of each model that was stopped, by label."""
+    note_runs_of_test_split(scope, specs)
     specs = replay_stage.with_revisions(specs, runner, scope)
     job_runner = runner.for_launched_job()
     tasks = [partial(replay_stage.fill_cache, scope, [spec], job_runner) for spec in specs]

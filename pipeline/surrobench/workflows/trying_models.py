@@ -19,6 +19,7 @@ from surrobench.replay.shards import ReplayScope
 from surrobench.replay.uncached import replay_without_cache
 from surrobench.workflows.control_checks import ControlSpec, check_control
 from surrobench.workflows.given_models import ScoreSettings
+from surrobench.workflows.study import note_runs_of_test_split
 
 # The default of `generations_per_run` in `score`, where None already means all generations.
 AS_STORED = "as stored"
@@ -37,6 +38,7 @@ def temporary_predictions(
         check_integer("generations_per_run", generations_per_run, 1)
 
     scope = ReplayScope(dataset, generations_per_run, settings.subset.of(dataset.rows))
+    note_runs_of_test_split(scope, [settings.spec])
     with tempfile.TemporaryDirectory() as folder:
         predictions = replay_without_cache(scope, settings.spec, Workspace(folder), settings.jobs)
         yield dataset, Inputs([predictions], scope.run_ids)
