@@ -259,7 +259,7 @@ def summarize(outcomes, table):
         row = {"optimizer": name}
         if name != reference:
             ratio = ratio_of(outcomes[reference], runs, table, table.problems)
-            row |= ratio_cells(reference, ratio)
+            row |= ratio_cells(reference, ratio, [problem for problem, _ in runs])
         needed = times_per_dimension(runs, table.limit)
         row |= {f"targets by {budget}·d": f"{(needed <= budget).mean():.1%}" for budget in budgets}
         if table.problems == BBOB:

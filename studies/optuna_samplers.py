@@ -145,7 +145,7 @@ def summarize(outcomes, samplers, budget):
         row = {"sampler": sampler, "limit": f"{limit}·d"}
         if sampler != reference:
             ratio = evaluation_ratio(list(runs_of(reference, limit).values()), list(runs.values()))
-            row |= ratio_cells(reference, ratio)
+            row |= ratio_cells(reference, ratio, [job.problem for job in runs])
         row["targets"] = f"{np.mean([run.is_within_budget.mean() for run in runs.values()]):.0%}"
         seconds = [outcomes[job].own_seconds[: run.budget].mean() for job, run in runs.items()]
         # A process's first run also loads the sampler's code, which the median leaves out.

@@ -3,9 +3,11 @@
 from multiprocessing import Pool
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from common import format_interval
+from surrobench.analysis.significance import mean_interval
 from surrobench.execution.executors import available_cores
 
 
@@ -32,9 +34,19 @@ def format_censored(ratio):
     return f"{ratio.censored_own:.0%} / {ratio.censored_baseline:.0%}"
 
 
-def ratio_cells(reference, ratio):
+def format_over_problems(ratio, problems):
+    """Format the interval whose unit is the problem. `problems` names that of each pair of runs."""
+    log_ratios = pd.Series(ratio.log_ratios).dropna().groupby(pd.Series(problems))
+    if len(log_ratios) < 2:
+        return "–"
+    _, low, high = mean_interval(log_ratios.mean().to_numpy(), log_ratios.size().to_numpy(float))
+    return f"[{np.exp(low):.2f}, {np.exp(high):.2f}]"
+
+
+def ratio_cells(reference, ratio, problems):
     """Return the cells, by heading, that compare a row's optimizer with the reference."""
     return {
         f"{reference} ÷ it": format_ratio(ratio),
+        "over problems": format_over_problems(ratio, problems),
         f"censored: {reference} / it": format_censored(ratio),
     }
