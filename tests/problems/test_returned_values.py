@@ -16,6 +16,7 @@ def through_minimize(value, count=1):
 def through_tell(value, count=1):
     search = AskTell([0, 0], 1, count, "cmaes")
     while not search.done:
+        search.ask()
         search.tell([value])
     return search.result.evaluated_f
 

@@ -49,9 +49,12 @@ class WorkerDied(Exception):
 
 
 class Worker:
-    """The parent's end of a worker. Call `send` and `receive` in turn."""
+    """The parent's end of a worker. Call `send` and `receive` in turn.
 
-    def __init__(self, environment: dict[str, str] = ONE_THREAD) -> None:
+    With `is_guarded`, the programs that its tasks start do not outlive a killed parent either.
+    """
+
+    def __init__(self, environment: dict[str, str] = ONE_THREAD, is_guarded: bool = False) -> None:
         parent_end, child_end = socket.socketpair()
         with child_end:
             arguments = [str(child_end.fileno()), str(os.getpid()), *sys.path]
@@ -64,15 +67,7 @@ class Worker:
                 process_group=0,
             )
         self.connection = Connection(parent_end.detach())
-        # If this process is killed, the pipe closes, and the shell kills the worker's process
-        # group. That ends the programs that a task has started, such as a simulator.
-        self._guard = subprocess.Popen(
-            ["/bin/sh", "-c", "read _; kill -9 0"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            process_group=self.process.pid,
-        )
+        self._guard = _start_guard(self.process.pid) if is_guarded else None
 
     def send(self, task: Task) -> None:
         message = cloudpickle.dumps(task)
@@ -93,12 +88,26 @@ class Worker:
 
     def kill(self) -> None:
         self.connection.close()
-        if self.process.poll() is None or self._guard.poll() is None:
+        # The group's id is ours only while one of these lives.
+        members = [self.process] if self._guard is None else [self.process, self._guard]
+        if any(member.poll() is None for member in members):
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
-        with self._guard:
-            self._guard.kill()
+        if self._guard is not None:
+            with self._guard:
+                self._guard.kill()
+
+
+def _start_guard(group: int) -> subprocess.Popen[bytes]:
+    """Start a shell that kills a process group once this process has ended, closing its pipe."""
+    return subprocess.Popen(
+        ["/bin/sh", "-c", "read _; kill -9 0"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        process_group=group,
+    )
 
 
 def serve() -> None:

@@ -113,7 +113,7 @@ class Workers:
     def _new_worker(self) -> Worker:
         """Start a process with its share of the cores, unless the user has set a limit."""
         threads = str(max(available_cores() // self._count, 1))
-        return Worker({name: os.environ.get(name, threads) for name in ONE_THREAD})
+        return Worker({name: os.environ.get(name, threads) for name in ONE_THREAD}, is_guarded=True)
 
     def _start(self, point: Point) -> None:
         # A worker that has died while it was idle says nothing about the next point.
