@@ -91,5 +91,5 @@ def test_disagreement_counts_pairs():
 
 def test_the_exaggeration_has_the_bound_of_a_paired_t_test():
     in_file, fresh = map(pd.Series, np.random.default_rng(0).standard_normal((2, 20)))
-    expected = stats.ttest_rel(fresh, in_file, alternative="greater").confidence_interval(0.98)
+    expected = stats.ttest_rel(fresh, in_file, alternative="greater").confidence_interval(0.995)
     assert verification.exaggeration(in_file, fresh).low == pytest.approx(expected.low)

@@ -1,6 +1,7 @@
 """The tests behind `verify`: whether a file's predictions are a model's, and hold on fresh runs.
 
-Each test is one-sided, and together they fail an honest model at most 3 times in 100.
+Each test is one-sided. The level is low, because the test split is one fixed sample of runs, on
+which a model may have been a little lucky. That luck enters every verification of its file.
 """
 
 import numpy as np
@@ -10,8 +11,7 @@ from scipy.stats import rankdata
 from surrobench.analysis.significance import Interval, mean_interval
 from surrobench.arrays import Floats
 
-ALPHA_OF_REFITS = 0.005
-ALPHA_OF_FRESH_RUNS = 0.02
+_ALPHA = 0.005
 # Another processor's rounding sends a few fits to another local optimum. So this share of a
 # population's pairs of points may be in another order, on average.
 ROUNDING_ALLOWANCE = 0.02
@@ -26,9 +26,9 @@ def disagreement(first: Floats, second: Floats) -> float:
     return float(np.abs(signs[0] - signs[1]).sum() / (2 * len(first) * (len(first) - 1)))
 
 
-def mean_with_bounds(differences: Floats | pd.Series, alpha: float) -> Interval:
-    """Return the mean, with a lower and an upper bound that each fail with probability `alpha`."""
-    return mean_interval(np.asarray(differences, dtype=float), alpha=2 * alpha)
+def mean_with_bounds(differences: Floats | pd.Series) -> Interval:
+    """Return the mean, with a lower and an upper bound at the level of the tests."""
+    return mean_interval(np.asarray(differences, dtype=float), alpha=2 * _ALPHA)
 
 
 def exaggeration(in_file: pd.Series, on_fresh_runs: pd.Series) -> Interval:
@@ -37,4 +37,4 @@ def exaggeration(in_file: pd.Series, on_fresh_runs: pd.Series) -> Interval:
     Both hold the mean RDE less the reference's, by the test split's run. A fresh run has that run's
     function, dimension and optimizer, so what those contribute cancels.
     """
-    return mean_with_bounds((on_fresh_runs - in_file).dropna(), ALPHA_OF_FRESH_RUNS)
+    return mean_with_bounds((on_fresh_runs - in_file).dropna())

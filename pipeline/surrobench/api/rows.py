@@ -100,7 +100,7 @@ def verify(
 
     The model is fitted again on a sample of the file's tasks. It is also scored on fresh runs, on
     instances above 1,000, where its difference from the Matérn GP must be no worse than in
-    the file. An honest model fails at most 3 times in 100.
+    the file. An honest model passes at least 95 times in 100.
 
     Parameters
     ----------

@@ -224,10 +224,8 @@ def compare_with_refits(
         by_chance = _disagreements(with_other_seed(), refitted)
         detail += f", against {by_chance.mean():.1%} between two seeds"
         differences = (differences - by_chance).dropna()
-    excess = tests.mean_with_bounds(differences, tests.ALPHA_OF_REFITS)
-    gain = tests.mean_with_bounds(
-        (refitted["rde"] - claimed["rde"]).dropna(), tests.ALPHA_OF_REFITS
-    )
+    excess = tests.mean_with_bounds(differences)
+    gain = tests.mean_with_bounds((refitted["rde"] - claimed["rde"]).dropna())
     return [
         CheckResult("same predictions", not excess.low > tests.ROUNDING_ALLOWANCE, detail),
         CheckResult(
