@@ -78,7 +78,7 @@ def _over_problems(means: pd.DataFrame, best: str) -> pd.DataFrame:
     by_problem = model_means(means, METRIC_NAMES, "generation", ["problem"]).unstack("model")
     rde = by_problem["rde"]
     weights = by_problem["scored"][best].to_numpy(float)
-    columns = {}
+    columns: dict[str, Floats] = {}
     quantities = {"rde": rde, "skill": by_problem["skill"], "gap": rde.sub(rde[best], axis=0)}
     for name, values in quantities.items():
         _, low, high = mean_interval(values.to_numpy(), weights)
