@@ -41,7 +41,8 @@ def test_the_how_to_page(tmp_path):
     printed = follow_page("how-to/own-model.md", tmp_path)
 
     scores = load_scores(tmp_path / "models")
-    assert set(scores["model"]) == {"svr", "gp_matern32", "wide_net"}
+    models = {"svr", "gp_matern32", "wide_net", "svr(selection=near_mean)"}
+    assert set(scores["model"]) == models
     assert set(scores["status"]) == {"ok"}
     assert "knn" in printed
     assert "{'C': " in printed
