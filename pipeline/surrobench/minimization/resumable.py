@@ -105,8 +105,7 @@ class ResumableSearch:
     def leave_course(self) -> None:
         """Warn, and begin anew from the evaluations. The points without a value stay pending."""
         warn("the search takes another course here; it goes on from its best point")
-        self.record.warm_start()
-        self._use(Driver(self.settings, self.record))
+        self._warm_start()
 
     def use_batch_size(self, size: int | None) -> None:
         """Go on with batches of this size, whichever the stored evaluations were made with."""
@@ -117,8 +116,7 @@ class ResumableSearch:
         population_size = self.settings.optimizer.population_size(self.settings.start.dimension)
         if (size or 1) > math.ceil(population_size / present) * present:
             # A running CMA-ES keeps its population size, which is too small to fill these batches.
-            self.record.warm_start()
-            self._use(Driver(self.settings, self.record))
+            self._warm_start()
 
     def result(self) -> Result:
         result = self._best_evaluation()
@@ -181,6 +179,10 @@ class ResumableSearch:
                 self._use(driver)
         assert self._driver is not None
         return self._driver
+
+    def _warm_start(self) -> None:
+        self.record.warm_start()
+        self._use(Driver(self.settings, self.record))
 
     def _use(self, driver: Driver) -> None:
         self._driver = driver

@@ -176,6 +176,7 @@ def _benchmark(
             new_specs.append(replace(spec, model=replace(spec.model, label=given[-1].label)))
     AnalysisSettings(names=names).display_names([*dict.fromkeys(taken)])
     if tasks.has_leaderboard:
+        # A damaged installation must show before the fits, which may take hours.
         shipped_results.read_shipped_scores(shipped_results.shipped_models())
 
     by_label = {item.label: item for item in given}

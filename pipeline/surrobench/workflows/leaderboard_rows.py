@@ -14,7 +14,6 @@ from surrobench.analysis.leaderboard import METRIC_NAMES, leaderboard, time_rati
 from surrobench.analysis.means import run_means
 from surrobench.analysis.populations import read_populations
 from surrobench.analysis.scorer import Scorer
-from surrobench.config.building import build_model
 from surrobench.dataset import shipped_results
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import OK, PredictionFile
@@ -29,7 +28,7 @@ from surrobench.replay.shards import ReplayScope
 from surrobench.replay.uncached import replay_without_cache
 from surrobench.replay.unfinished import batches_of
 from surrobench.workflows.rows import MISSING, predictions_of_row
-from surrobench.workflows.split_design import built_in_job
+from surrobench.workflows.split_design import built_in_model
 from surrobench.workflows.task_set import TaskSet
 
 # This model is timed on each author's machine, to compare its speed with that of the shipped times.
@@ -138,9 +137,7 @@ def leaderboard_frame(board: Board, given: Collection[str]) -> pd.DataFrame:
     infos = {label: entry.info for label, entry in board.entries.items()}
     trained = [label for label, model in shipped.items() if model.is_trained]
     trained += [label for label, info in infos.items() if info.trained_on]
-    statuses = scores["status"][scores["rde"].notna()].groupby(
-        scores["model"][scores["rde"].notna()]
-    )
+    statuses = scores.loc[scores["rde"].notna(), ["model", "status"]].groupby("model")["status"]
     labels = table["model"]
     return table.assign(
         time_ratio=labels.map(time_ratios).astype(float),
@@ -159,8 +156,10 @@ def leaderboard_frame(board: Board, given: Collection[str]) -> pd.DataFrame:
 
 def _time_ratios(board: Board) -> dict[str, float]:
     """Return each entry's time over the Matérn GP's, by way of the timed model on both machines."""
-    timed = {label: entry for label, entry in board.entries.items() if entry.info.unit_seconds}
-    if not timed:
+    units = {
+        label: unit for label, entry in board.entries.items() if (unit := entry.info.unit_seconds)
+    }
+    if not units:
         return {}
     shipped = shipped_results.read_shipped_scores([_TIMED_MODEL])[_TIMED_MODEL]
     on_timed_tasks = shipped.merge(_timed_tasks(), on=["run_id", "generation"])["seconds"]
@@ -168,18 +167,16 @@ def _time_ratios(board: Board) -> dict[str, float]:
         _geometric_mean(on_timed_tasks) * shipped_results.shipped_models()[_TIMED_MODEL].time_ratio
     )
     return {
-        label: factor * time_ratio(board.scores[label], shipped) / (entry.info.unit_seconds or 1)
-        for label, entry in timed.items()
+        label: factor * time_ratio(board.scores[label], shipped) / unit
+        for label, unit in units.items()
     }
 
 
 def unit_seconds() -> float:
     """Return the time of the timed model's fit on this machine."""
-    (config,) = built_in_job().resolver().models([_TIMED_MODEL])
+    spec = ModelSpec(built_in_model(_TIMED_MODEL))
     with tempfile.TemporaryDirectory() as folder:
-        file = replay_without_cache(
-            _timed_scope(), ModelSpec(build_model(config)), Workspace(folder)
-        )
+        file = replay_without_cache(_timed_scope(), spec, Workspace(folder))
         return _geometric_mean(pd.read_parquet(file.path, columns=["seconds"])["seconds"])
 
 

@@ -9,7 +9,7 @@ The design takes its optimizers from the built-in config files, so no user's con
 
 from dataclasses import dataclass, replace
 
-from surrobench.config.building import build_optimizer
+from surrobench.config.building import build_model, build_optimizer
 from surrobench.config.jobs import Job, make_jobs
 from surrobench.config.overrides import Overrides
 from surrobench.config.study import Study
@@ -17,6 +17,7 @@ from surrobench.optimizers.definition import Optimizer
 from surrobench.paths import BUILT_IN_CONF
 from surrobench.problems.applied import SUITE
 from surrobench.record.recording import RunPlan
+from surrobench.surrogates.model import Model
 from surrobench.workflows.run_plans import plan_runs, with_halves_expanded
 
 # Three optimizers record the runs, so that no model is scored only on runs that it has driven.
@@ -60,6 +61,11 @@ def built_in_job() -> Job:
     """Return the default config of the built-in files, whatever the working folder holds."""
     (job,) = make_jobs(Overrides(), [BUILT_IN_CONF])
     return job
+
+
+def built_in_model(label: str) -> Model:
+    (config,) = built_in_job().resolver().models([label])
+    return build_model(config)
 
 
 def built_in_optimizers(*labels: str) -> list[Optimizer]:

@@ -14,7 +14,6 @@ from surrobench.analysis import verification as tests
 from surrobench.analysis.populations import read_populations
 from surrobench.analysis.scorer import Scorer
 from surrobench.analysis.significance import Interval
-from surrobench.config.building import build_model
 from surrobench.dataset.dataset import Dataset
 from surrobench.dataset.predictions import OK, PredictionFile
 from surrobench.dataset.rows import Row, RowInfo
@@ -33,7 +32,7 @@ from surrobench.workflows.rows import predictions_of_row, split_of
 from surrobench.workflows.split_design import (
     GENERATIONS_PER_RUN,
     SPLITS,
-    built_in_job,
+    built_in_model,
     split_plans,
 )
 from surrobench.workflows.splits import record_split
@@ -163,8 +162,7 @@ def fresh_plans(tasks: TaskSet, instances: list[int]) -> dict[str, RunPlan]:
 
 
 def reference_spec() -> ModelSpec:
-    (config,) = built_in_job().resolver().models([REFERENCE])
-    return ModelSpec(build_model(config))
+    return ModelSpec(built_in_model(REFERENCE))
 
 
 def scores_by_task(scope: ReplayScope, file: PredictionFile) -> pd.DataFrame:
