@@ -288,7 +288,8 @@ def test_a_report_replaces_neither_other_files_nor_earlier_scores(tmp_path):
         ([], {"selection": "tk"}, "no effect"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, keywords, message):
+def test_bad_arguments_are_refused(arguments, keywords, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(UserError, match=message):
         surrobench.benchmark(*arguments, **keywords)
 
